@@ -5,7 +5,7 @@ use crate::mutator::{RawRoot, Site};
 use crate::object::Object;
 use crate::sync::Mutex;
 use crate::sync::atomic::AtomicBool;
-use crate::telemetry::Origin;
+use crate::telemetry::{Origin, TARGET};
 use std::fmt;
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -77,6 +77,20 @@ impl<F> Closure<F> {
         self.is_spent.store(true, Relaxed);
         pending
     }
+
+    /// Calls `body`, in a span under `origin` unless the executor has opened one.
+    #[inline]
+    fn run(&self, origin: Option<&Origin>, body: impl FnOnce()) {
+        let span = origin.map(|origin| {
+            origin.clone().open(|parent| {
+                tracing::debug_span!(
+                    target: TARGET, parent: parent, "gc.finalizer",
+                    type_name = (self.type_name)(), location = %self.site
+                )
+            })
+        });
+        span.unwrap_or_default().in_scope(body);
+    }
 }
 
 /// What differs between a finaliser and an alarm.
@@ -95,8 +109,7 @@ impl<F: FnOnce(Option<RawRoot>) + Send> Body for Once<F> {
 
     fn call(closure: &Closure<Self>, value: Option<RawRoot>, opens_span: bool) {
         if let Some(Once(finalizer, origin)) = closure.take() {
-            let _span = opens_span.then(|| origin.enter(closure.site, closure.type_name));
-            finalizer(value);
+            closure.run(opens_span.then_some(&origin), || finalizer(value));
         }
     }
 }
@@ -112,8 +125,7 @@ impl Body for Repeated {
         // Not under the lock, since the alarm may delete itself.
         let shared = closure.pending.lock().as_ref().map(|alarm| Arc::clone(&alarm.0));
         if let Some((alarm, origin)) = shared.as_deref() {
-            let _span = opens_span.then(|| origin.enter(closure.site, closure.type_name));
-            alarm();
+            closure.run(opens_span.then_some(origin), alarm);
         }
     }
 }
@@ -161,10 +173,11 @@ pub struct Registration(pub(crate) Arc<dyn Callback>);
 impl Registration {
     pub(crate) fn new<T: ?Sized>(
         site: Site,
+        origin: Origin,
         root: &RawRoot,
         finalizer: impl FnOnce(Option<RawRoot>) + Send + 'static,
     ) -> Registration {
-        let pending = Once(finalizer, Origin::current());
+        let pending = Once(finalizer, origin);
         Registration(Closure::new(site, std::any::type_name::<T>, root.stamp_if_alone(), pending))
     }
 
@@ -180,8 +193,12 @@ impl Registration {
 pub struct Alarm(pub(crate) Arc<dyn Callback>);
 
 impl Alarm {
-    pub(crate) fn new(site: Site, alarm: impl Fn() + Send + Sync + 'static) -> Alarm {
-        let pending = Repeated(Arc::new((Box::new(alarm), Origin::current())));
+    pub(crate) fn new(
+        site: Site,
+        origin: Origin,
+        alarm: impl Fn() + Send + Sync + 'static,
+    ) -> Alarm {
+        let pending = Repeated(Arc::new((Box::new(alarm), origin)));
         Alarm(Closure::new(site, || "alarm", None, pending))
     }
 

@@ -2,10 +2,13 @@
 
 use super::{Callback, Registered};
 use crate::mutator::RawRoot;
+use crate::telemetry::JobSpan;
 use std::cmp::Reverse;
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
+use tracing::level_filters::LevelFilter;
+use tracing::{Id, Span};
 
 /// An order that no registration reaches.
 const ALARM: u64 = u64::MAX;
@@ -48,8 +51,18 @@ impl Due {
 
     /// The span that was current when it was registered.
     #[must_use]
-    pub fn origin(&self) -> tracing::Span {
-        self.callback.origin().map_or_else(tracing::Span::none, |origin| origin.span())
+    pub fn origin(&self) -> Span {
+        self.callback.origin().unwrap_or_default().span()
+    }
+
+    /// Opens the span to run it in, as [`Origin::open`](crate::driver::Origin::open) does.
+    #[inline]
+    #[must_use]
+    pub fn open_span(&self, make: impl FnOnce(Option<Id>) -> Span) -> JobSpan {
+        if LevelFilter::current() == LevelFilter::OFF {
+            return JobSpan::default();
+        }
+        self.callback.origin().map_or_else(JobSpan::default, |origin| origin.open(make))
     }
 
     /// Where it was registered.

@@ -5,9 +5,11 @@ use crate::mutator::Site;
 use crate::mutator::local::Thread;
 use crate::object::Panic;
 use crate::sync::{Condvar, Mutex, MutexGuard, per_thread};
+use crate::telemetry::Origin;
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 per_thread! {
     /// The queue whose finaliser this thread is running.
@@ -30,6 +32,8 @@ pub fn finalize_release() {
 pub(crate) struct Finalizers {
     state: Mutex<State>,
     turn_ended: Condvar,
+    /// Relaxed: it publishes no other data.
+    links_spans: AtomicBool,
 }
 
 #[derive(Default)]
@@ -45,6 +49,17 @@ struct State {
 }
 
 impl Finalizers {
+    pub(crate) fn link_spans(&self) {
+        self.links_spans.store(true, Relaxed);
+    }
+
+    /// The origin of a finaliser or alarm that is registered now.
+    #[inline]
+    pub(crate) fn origin(&self) -> Origin {
+        let origin = Origin::current();
+        if self.links_spans.load(Relaxed) { origin.link() } else { origin }
+    }
+
     pub(crate) fn add(&self, batch: Vec<Due>) {
         if !batch.is_empty() {
             let queue = &mut self.state.lock().queue;

@@ -26,6 +26,7 @@
 mod leisure;
 
 pub use crate::cleanup::{Due, Running};
+pub use crate::telemetry::{JobSpan, Origin};
 
 use crate::cleanup::FirstPanic;
 use crate::collector::{Collector, Manner, Progress, UNTIL_DONE};
@@ -93,6 +94,12 @@ impl Driver {
     #[must_use]
     pub fn heap(&self) -> &Heap {
         &self.heap
+    }
+
+    /// Makes finalisers and alarms that are registered from now on [link](Origin::link) to the
+    /// current span, and not hold it open.
+    pub fn link_spans(&mut self) {
+        self.heap.0.finalizers.link_spans();
     }
 
     /// Does a slice of major work, if there is any, and drops dead values. Afterwards, call

@@ -23,7 +23,8 @@ impl Heap {
         finalizer: impl FnOnce(Root<T>) + Send + 'static,
     ) -> Registration {
         let retype = root.retype();
-        let registration = Registration::new::<T>(Location::caller(), &root.raw, move |value| {
+        let (site, origin) = (Location::caller(), self.0.finalizers.origin());
+        let registration = Registration::new::<T>(site, origin, &root.raw, move |value| {
             let value = value.expect("a first finaliser is given its value");
             // SAFETY: the collector makes that root from the object that is registered below.
             finalizer(unsafe { retype.apply(value) });
@@ -45,8 +46,8 @@ impl Heap {
         root: &Root<T>,
         finalizer: impl FnOnce() + Send + 'static,
     ) -> Registration {
-        let registration =
-            Registration::new::<T>(Location::caller(), &root.raw, move |_| finalizer());
+        let (site, origin) = (Location::caller(), self.0.finalizers.origin());
+        let registration = Registration::new::<T>(site, origin, &root.raw, move |_| finalizer());
         self.register(Timing::Last, root, registration)
     }
 
@@ -68,7 +69,7 @@ impl Heap {
     /// Calls `alarm` after each major cycle, as a finaliser is called, until it is deleted.
     #[track_caller]
     pub fn add_alarm(&self, alarm: impl Fn() + Send + Sync + 'static) -> Alarm {
-        let alarm = Alarm::new(Location::caller(), alarm);
+        let alarm = Alarm::new(Location::caller(), self.0.finalizers.origin(), alarm);
         self.0.books.lock().add_alarm(Arc::clone(&alarm.0));
         alarm
     }

@@ -9,7 +9,7 @@ mod spans;
 mod story;
 mod warning;
 
-pub(crate) use origin::Origin;
+pub use origin::{JobSpan, Origin};
 pub(crate) use spans::{Figures, Kind, Watch};
 pub(crate) use story::{Ending, Story};
 pub(crate) use warning::Warning;
@@ -18,8 +18,9 @@ use crate::object::Panic;
 use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::io::Write;
+use tracing::subscriber::NoSubscriber;
 
-const TARGET: &str = "gc";
+pub(crate) const TARGET: &str = "gc";
 
 /// Why a collection began.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -59,6 +60,12 @@ thread_local! {
 /// Whether this thread is in a subscriber that the collector called.
 pub(crate) fn is_telling() -> bool {
     IS_TELLING.get()
+}
+
+/// A thread with no subscriber keeps away from call sites. If it reached one first, tracing could
+/// take its lack of interest for that of another thread's subscriber, for good.
+fn has_subscriber() -> bool {
+    tracing::dispatcher::get_default(|current| !current.is::<NoSubscriber>())
 }
 
 /// Calls a subscriber, unless it is the caller. Its panic goes no further than the panic hook.

@@ -1,11 +1,11 @@
 //! The span of one stop, or of one slice of a major cycle.
 
-use super::entered::Entered;
-use super::{Cause, Story, TARGET, print, tell};
+use super::entered::{Entered, Held};
+use super::{Cause, Story, TARGET, has_subscriber, print};
 use crate::stats::Bytes;
 use std::time::Duration;
 use tracing::field::Empty;
-use tracing::{Span, debug_span};
+use tracing::{Id, Level, Span, debug_span};
 
 /// The bit of the verbosity that asks for a line about each stop and slice, as in OCaml.
 const VERBOSE_STEPS: u32 = 2;
@@ -41,12 +41,18 @@ impl Watch {
     /// The span lies inside the current one, so that a request shows the work that it was made to
     /// do. Where there is none, it lies inside that of `cycle`.
     pub(crate) fn open(kind: Kind, cycle: Option<&Story>) -> Watch {
-        Watch { kind, entered: Entered::debug(|| span_of(kind, cycle)) }
+        if !tracing::level_enabled!(Level::DEBUG) || !has_subscriber() {
+            return Watch { kind, entered: None };
+        }
+        let current = Held::new(Span::current);
+        let parent = current.as_ref().or_else(|| cycle?.span());
+        let span = Held::beside(parent, || span_of(kind, parent.and_then(|span| span.id())));
+        Watch { kind, entered: span.map(Entered::new) }
     }
 
     pub(crate) fn close(mut self, figures: &Figures, verbosity: u32) {
         if let Some(entered) = self.entered.take() {
-            tell(|| record(&entered.span, figures));
+            entered.span.tell(|span| record(span, figures));
         }
         if verbosity & VERBOSE_STEPS != 0 {
             let (Figures { cycle, stop, .. }, bytes) = (figures, Bytes::of);
@@ -71,14 +77,12 @@ impl Watch {
 impl Drop for Watch {
     fn drop(&mut self) {
         if let Some(entered) = &self.entered {
-            tell(|| _ = entered.span.record("skipped", true));
+            entered.span.tell(|span| _ = span.record("skipped", true));
         }
     }
 }
 
-fn span_of(kind: Kind, cycle: Option<&Story>) -> Span {
-    let current = Span::current();
-    let parent = current.id().or_else(|| cycle.and_then(Story::id));
+fn span_of(kind: Kind, parent: Option<Id>) -> Span {
     macro_rules! span {
         ($name:literal, $($field:ident $(= $value:expr)?),+) => {
             debug_span!(

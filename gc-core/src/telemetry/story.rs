@@ -1,11 +1,10 @@
 //! The span of a whole major cycle.
 
-use super::entered::Held;
-use super::{Cause, TARGET, print, tell, tell_soon};
+use super::entered::{Held, use_subscriber_of};
+use super::{Cause, TARGET, print, tell_soon};
 use crate::stats::Bytes;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
-use tracing::Id;
 use tracing::field::Empty;
 
 /// One thread may begin a cycle and another end it, in either order as far as a slow subscriber is
@@ -40,13 +39,16 @@ impl Story {
 
     pub(crate) fn tell_beginning(&self) {
         let (cycle, cause) = (self.cycle, self.cause.name());
-        tell(|| {
-            self.span.set(Held(tracing::debug_span!(
+        let span = Held::beside(None, || {
+            tracing::debug_span!(
                 target: TARGET, parent: None, "gc.major", cycle, cause,
                 heap_bytes_before = self.heap_before, heap_bytes_after = Empty,
                 marked_bytes = Empty, freed_bytes = Empty, finalizers = Empty, stop_ns = Empty
-            )))
+            )
         });
+        if let Some(span) = span {
+            self.span.get_or_init(|| span);
+        }
         if self.verbosity != 0 {
             print(format_args!(
                 "cycle {cycle} begins ({cause}): heap {}",
@@ -55,8 +57,8 @@ impl Story {
         }
     }
 
-    pub(super) fn id(&self) -> Option<Id> {
-        self.span.get()?.id()
+    pub(super) fn span(&self) -> Option<&Held> {
+        self.span.get()
     }
 
     /// Calls no subscriber.
@@ -83,9 +85,10 @@ impl Drop for Story {
             print(format_args!("{}", self.summary(ending)));
         }
         // A cycle that a subscriber began has no span, and is not told: it might begin another.
-        if let Some(span) = self.span.take().filter(|span| !span.is_disabled()) {
+        if let Some(span) = self.span.take() {
             let summary = self.summary(ending);
             tell_soon(move || {
+                let _default = use_subscriber_of(&span);
                 span.record("heap_bytes_after", ending.heap_after)
                     .record("marked_bytes", ending.marked)
                     .record("freed_bytes", ending.freed)

@@ -1,10 +1,11 @@
 //! Warnings, which are rate-limited.
 
-use super::{TARGET, print, tell};
+use super::{TARGET, has_subscriber, print, tell};
 use crate::mutator::Site;
 use parking_lot::Mutex;
 use std::fmt;
 use std::time::{Duration, Instant};
+use tracing::level_filters::LevelFilter;
 
 const QUIET_FOR: Duration = Duration::from_secs(10);
 
@@ -23,7 +24,10 @@ impl Warning {
             }
             *last_given = Some(Instant::now());
         }
-        tell(|| tracing::warn!(target: TARGET, location = %site, "{message}"));
+        // With no subscriber on any thread, tracing may pass the event to the `log` crate.
+        if has_subscriber() || LevelFilter::current() == LevelFilter::OFF {
+            tell(|| tracing::warn!(target: TARGET, location = %site, "{message}"));
+        }
         if verbosity != 0 {
             print(format_args!("warning: {message} ({site})"));
         }

@@ -5,6 +5,7 @@ mod census;
 mod leaks;
 #[cfg(feature = "metrics")]
 mod metrics;
+mod origins;
 mod paths;
 #[cfg(feature = "serde")]
 mod serde;
