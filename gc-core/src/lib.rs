@@ -64,14 +64,14 @@ mod trace;
 pub use cleanup::{Alarm, Registration, finalize_release};
 pub use collections::{
     ByIdentity, ByValue, Element, GcMap, GcMapIter, GcVec, GcVecIter, Identity, KeyComparison,
-    TableStats, WeakKeyMap, WeakSet, WeakValueMap,
+    TableStats, WeakKeyMap, WeakKeyMap2, WeakKeyMapN, WeakSet, WeakValueMap,
 };
 pub use config::{Config, ConfigError, Increment, Policy};
 pub use error::{AllocError, HeapError};
 pub use gc_async_derive::Trace;
 pub use handles::{
     Ephemeron, Ephemeron2, EphemeronN, Gc, GcArray, GcCell, GcMutex, GcMutexGuard, Handle, Root,
-    Scope, Thin, TraitObject, Weak, WeakArray, WeakRoot,
+    Scope, ShallowCopy, Thin, TraitObject, Weak, WeakArray, WeakRoot,
 };
 pub use heap::Heap;
 pub use stats::{Layout, Stats, StopHistogram};

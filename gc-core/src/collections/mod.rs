@@ -27,9 +27,9 @@ macro_rules! handle {
     };
 }
 
-/// Implements what the three weak tables have in common.
+/// Implements what the weak tables have in common.
 macro_rules! weak_table {
-    (impl[$($generics:tt)*] $ty:ty, $name:literal) => {
+    (impl[$($generics:tt)*] $ty:ty, $name:expr) => {
         impl<$($generics)*> $ty {
             /// The number of live entries. It walks the table, and keeps none of them alive.
             #[doc(alias = "len")]
@@ -78,6 +78,6 @@ pub use map::{GcMap, GcMapIter};
 pub use slots::Element;
 pub use table::TableStats;
 pub use vec::{GcVec, GcVecIter};
-pub use weak_key_map::{ByIdentity, ByValue, KeyComparison, WeakKeyMap};
+pub use weak_key_map::{ByIdentity, ByValue, KeyComparison, WeakKeyMap, WeakKeyMap2, WeakKeyMapN};
 pub use weak_set::WeakSet;
 pub use weak_value_map::WeakValueMap;

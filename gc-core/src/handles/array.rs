@@ -17,6 +17,9 @@ pub struct GcArray<'gc, T: ?Sized> {
 object_handle!(GcArray<T>);
 
 impl<'gc, T: ?Sized + Thin> GcArray<'gc, T> {
+    /// The greatest length: 2<sup>43</sup> slots.
+    pub const MAX_LEN: usize = 1 << 43;
+
     /// An array of `len` empty slots.
     ///
     /// # Panics
@@ -31,7 +34,7 @@ impl<'gc, T: ?Sized + Thin> GcArray<'gc, T> {
     ///
     /// # Errors
     ///
-    /// If `len` is above 2<sup>43</sup>, or the heap is out of memory.
+    /// If `len` is above [`MAX_LEN`](Self::MAX_LEN), or the heap is out of memory.
     pub fn try_new(cx: &Scope<'gc>, len: usize) -> Result<GcArray<'gc, T>, AllocError> {
         // SAFETY: the elements are slots.
         unsafe { cx.sequence(Shape::of_sequence::<Slot, Self>(), len, Filling::Zeroed) }

@@ -40,6 +40,11 @@ macro_rules! ephemeron {
             pub fn is_alive(&self, cx: &Scope<'gc>) -> bool {
                 has_all_keys(cx, self.object)
             }
+
+            /// Compares one key by identity, which keeps no other key alive.
+            pub(crate) fn has_key<T: ?Sized>(&self, index: usize, key: Gc<'gc, T>) -> bool {
+                keys(self.object)[index].load() == Some(key.object())
+            }
         }
 
         impl<$($key: ?Sized,)+ V: ?Sized> fmt::Debug for $name<'_, $($key,)+ V> {
@@ -70,11 +75,6 @@ impl<'gc, K: ?Sized + Thin, V: ?Sized + Thin> Ephemeron<'gc, K, V> {
     pub fn key(&self, cx: &Scope<'gc>) -> Option<Gc<'gc, K>> {
         // SAFETY: `new` put a `K` there.
         unsafe { read(cx, self.object, &keys(self.object)[0]) }
-    }
-
-    /// Compares by identity, which keeps no other key alive.
-    pub(crate) fn has_key(&self, key: Gc<'gc, K>) -> bool {
-        keys(self.object)[0].load() == Some(key.object())
     }
 }
 

@@ -86,7 +86,7 @@ pub use scope::Scope;
 pub use sealed::{Handle, Thin};
 pub use trait_object::TraitObject;
 pub use weak::Weak;
-pub use weak_array::WeakArray;
+pub use weak_array::{ShallowCopy, WeakArray};
 
 use crate::error::AllocError;
 use crate::object::Slot;

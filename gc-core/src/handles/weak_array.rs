@@ -1,10 +1,10 @@
 //! A fixed row of weak pointers.
 
-use super::{Brand, Gc, Scope, Thin, or_panic, slot_at};
+use super::{Brand, Gc, GcArray, Scope, Thin, or_panic, slot_at};
 use crate::error::AllocError;
 use crate::mutator::Filling;
 use crate::object::{Object, Shape, Slot};
-use crate::trace::{Access, Managed};
+use crate::trace::{Access, Managed, Trace};
 use std::fmt;
 
 /// A fixed number of cells, each empty or pointing weakly to a `T`. Any thread may use them.
@@ -18,6 +18,9 @@ pub struct WeakArray<'gc, T: ?Sized> {
 object_handle!(WeakArray<T>);
 
 impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
+    /// The greatest length: 2<sup>43</sup> cells.
+    pub const MAX_LEN: usize = GcArray::<T>::MAX_LEN;
+
     /// An array of `len` empty cells.
     ///
     /// # Panics
@@ -32,7 +35,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     ///
     /// # Errors
     ///
-    /// If `len` is above 2<sup>43</sup>, or the heap is out of memory.
+    /// If `len` is above [`MAX_LEN`](Self::MAX_LEN), or the heap is out of memory.
     pub fn try_new(cx: &Scope<'gc>, len: usize) -> Result<WeakArray<'gc, T>, AllocError> {
         // SAFETY: the elements are slots.
         unsafe { cx.sequence(Shape::of_weak_array::<Self>(), len, Filling::Zeroed) }
@@ -83,7 +86,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     }
 
     /// A clone of a cell's target, in a new object that has no finalisers. It keeps what the
-    /// clone points to, and not the target.
+    /// clone points to, and not the target. A slice is cloned element by element.
     ///
     /// # Panics
     ///
@@ -92,17 +95,12 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     #[track_caller]
     pub fn get_copy(&self, cx: &Scope<'gc>, index: usize) -> Option<Gc<'gc, T>>
     where
-        T: Clone + Managed<'gc>,
+        T: ShallowCopy<'gc>,
     {
         let target = cx.mutator.peek_weak(self.cell("WeakArray::get_copy", index))?;
         // SAFETY: it is a `T`, and all that it reaches is whole until the scope ends. `clone` has
         // no scope, so it can leave a pointer only in its result, which is shaded.
-        let copy = Gc::into_ref(unsafe { Gc::<T>::thin(target) }).clone();
-        if cx.mutator.is_marking() {
-            let access = Access::Snapshot(cx.mutator.shared.epoch.cycle());
-            cx.mutator.shade_all(access, |tracer| copy.trace(tracer));
-        }
-        Some(cx.alloc(copy))
+        Some(T::alloc_copy(cx, Gc::into_ref(unsafe { Gc::<T>::thin(target) })))
     }
 
     /// Whether a cell is full. Asking never keeps the target longer.
@@ -166,5 +164,53 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
 impl<T: ?Sized> fmt::Debug for WeakArray<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("WeakArray").field("len", &self.object.len()).finish_non_exhaustive()
+    }
+}
+
+/// What [`WeakArray::get_copy`] can copy: a [`Managed`] type that is `Clone`, a slice of one, or
+/// `str`.
+#[diagnostic::on_unimplemented(
+    message = "`get_copy` cannot copy `{Self}`",
+    note = "it copies a managed type that is `Clone`, a slice of one, or `str`"
+)]
+pub trait ShallowCopy<'gc>: Thin + AllocCopy<'gc> {}
+
+#[diagnostic::do_not_recommend]
+impl<'gc, T: ?Sized + Thin + AllocCopy<'gc>> ShallowCopy<'gc> for T {}
+
+/// No other crate can name it, so these are all its impls.
+pub trait AllocCopy<'gc> {
+    /// A new object like `original`, which the marker may never reach.
+    #[track_caller]
+    fn alloc_copy(cx: &Scope<'gc>, original: &Self) -> Gc<'gc, Self>;
+}
+
+impl<'gc, T: Clone + Managed<'gc>> AllocCopy<'gc> for T {
+    fn alloc_copy(cx: &Scope<'gc>, original: &T) -> Gc<'gc, T> {
+        let copy = original.clone();
+        shade_children(cx, std::slice::from_ref(&copy));
+        cx.alloc(copy)
+    }
+}
+
+impl<'gc, T: Clone + Managed<'gc>> AllocCopy<'gc> for [T] {
+    fn alloc_copy(cx: &Scope<'gc>, original: &[T]) -> Gc<'gc, [T]> {
+        let copy = original.to_vec();
+        shade_children(cx, &copy);
+        cx.alloc_slice(copy)
+    }
+}
+
+impl<'gc> AllocCopy<'gc> for str {
+    fn alloc_copy(cx: &Scope<'gc>, original: &str) -> Gc<'gc, str> {
+        cx.alloc_str(original)
+    }
+}
+
+/// The marker does not scan new objects, and these pointers may be in no other live one.
+fn shade_children<T: Trace>(cx: &Scope<'_>, copies: &[T]) {
+    if T::HAS_POINTERS && cx.mutator.is_marking() {
+        let access = Access::Snapshot(cx.mutator.shared.epoch.cycle());
+        cx.mutator.shade_all(access, |tracer| copies.iter().for_each(|copy| copy.trace(tracer)));
     }
 }

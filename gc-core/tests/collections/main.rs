@@ -8,6 +8,7 @@ mod user_code;
 mod vec;
 mod weak_maps;
 mod weak_memory;
+mod weak_multi_maps;
 mod weak_set;
 
 use std::hash::{Hash, Hasher};

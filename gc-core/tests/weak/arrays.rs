@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gc_core::{Gc, Scope, Trace, WeakArray};
+use gc_core::{AllocError, Gc, GcArray, Managed, Scope, ShallowCopy, Trace, WeakArray};
 
 use crate::support::{Log, Node, Watch, manual_heap, names, node, panic_of, rooted_pair};
 
@@ -41,6 +41,19 @@ fn a_length_past_the_maximum_is_refused() {
     manual_heap().enter(|cx| {
         assert_names(&panic_of(|| WeakArray::<u8>::new(cx, usize::MAX)), "maximum", &[usize::MAX]);
         assert_eq!(names(cx, cells(cx, "a-")), "a-");
+    });
+}
+
+#[test]
+fn the_constant_is_the_last_length_that_is_not_too_long() {
+    let config = gc_core::Config::default().with_heap_limit(Some(64 << 20));
+    gc_core::Heap::new(config).unwrap().enter(|cx| {
+        let check = |most: usize, refusal: &dyn Fn(usize) -> AllocError| {
+            assert!(matches!(refusal(most), AllocError::Limit { .. }));
+            assert!(matches!(refusal(most + 1), AllocError::TooLong { max, .. } if max == most));
+        };
+        check(WeakArray::<str>::MAX_LEN, &|len| WeakArray::<str>::try_new(cx, len).unwrap_err());
+        check(GcArray::<u8>::MAX_LEN, &|len| GcArray::<u8>::try_new(cx, len).unwrap_err());
     });
 }
 
@@ -132,6 +145,68 @@ fn get_copy_is_shallow_and_has_no_finalizers() {
     drop(parent);
     heap.full_major();
     assert_eq!(log.take(), ["finalized"]);
+}
+
+fn copy_of<'gc, T: ?Sized + ShallowCopy<'gc>>(cx: &Scope<'gc>, original: Gc<'gc, T>) -> Gc<'gc, T> {
+    let cells = WeakArray::new(cx, 1);
+    cells.set(cx, 0, Some(original));
+    let copy = cells.get_copy(cx, 0).unwrap();
+    assert!(!Gc::ptr_eq(copy, original));
+    copy
+}
+
+#[test]
+fn get_copy_copies_strings_and_slices_of_any_size() {
+    let heap = manual_heap();
+    for len in [0, 3, 2000, 40_000] {
+        let copies = heap.enter(|cx| {
+            let nodes = cx.alloc_slice((0..len).map(|_| node(cx, 'n', None)));
+            let copy = copy_of(cx, nodes);
+            assert!(copy.iter().zip(&*nodes).all(|(&a, &b)| Gc::ptr_eq(a, b)));
+            cx.root(cx.alloc((copy, copy_of(cx, cx.alloc_str(&"é".repeat(len))))))
+        });
+        heap.compact();
+        heap.enter(|cx| {
+            let (nodes, text) = *copies.get(cx);
+            assert_eq!(nodes.iter().map(|node| node.name).collect::<String>(), "n".repeat(len));
+            assert_eq!(*text, *"é".repeat(len));
+        });
+    }
+}
+
+#[test]
+fn a_copied_slice_has_cells_and_destructors_of_its_own() {
+    let (heap, witness) = (manual_heap(), Arc::new(()));
+    heap.enter(|cx| {
+        let element = (Node::clone(&node(cx, 'p', Some(node(cx, 'c', None)))), witness.clone());
+        let original = cx.alloc_slice([element]);
+        copy_of(cx, original)[0].0.child.set(cx, None);
+        assert!(original[0].0.child.get().is_some());
+        assert_eq!(Arc::strong_count(&witness), 3);
+    });
+    heap.full_major();
+    assert_eq!(Arc::strong_count(&witness), 1);
+}
+
+#[test]
+fn generic_code_may_ask_for_clone_and_managed_alone() {
+    fn first<'gc, T: Clone + Managed<'gc>>(
+        cx: &Scope<'gc>,
+        cells: WeakArray<'gc, T>,
+    ) -> Gc<'gc, T> {
+        cells.get_copy(cx, 0).unwrap()
+    }
+
+    fn round_trip<T: Clone + for<'gc> Managed<'gc>>(value: T) -> T {
+        manual_heap().enter(|cx| {
+            let cells = WeakArray::new(cx, 1);
+            cells.set(cx, 0, Some(cx.alloc(value)));
+            T::clone(&cells.get_copy(cx, 0).unwrap())
+        })
+    }
+
+    assert_eq!(manual_heap().enter(|cx| first(cx, cells(cx, "a")).name), 'a');
+    assert_eq!(round_trip(7), 7);
 }
 
 #[test]

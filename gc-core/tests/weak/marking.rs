@@ -42,6 +42,26 @@ fn get_copy_saves_only_the_children() {
 }
 
 #[test]
+fn get_copy_of_a_slice_saves_only_what_its_elements_point_to() {
+    let heap = manual_heap();
+    let (_ballast, pair) = (ballast(&heap), rooted_pair(&heap, ['p', 'c']));
+    let watch = Watch::new(&heap, &pair);
+    let (slices, slice) = heap.enter(|cx| {
+        let (slices, slice) =
+            (WeakArray::new(cx, 1), cx.alloc_slice([None, Some(pair[0].get(cx))]));
+        slices.set(cx, 0, Some(slice));
+        (cx.root(cx.alloc(slices)), cx.root(slice))
+    });
+    heap.full_major();
+    drop((pair, slice));
+    heap.major_slice(1);
+    let _copy = heap.enter(|cx| cx.root(slices.get(cx).get_copy(cx, 0).unwrap()));
+    heap.major();
+    assert!(heap.enter(|cx| !slices.get(cx).check(cx, 0)));
+    assert_eq!(watch.names(), "pc");
+}
+
+#[test]
 fn check_saves_nothing() {
     assert_eq!(after_touching(|cx, cells| assert!(cells.check(cx, 0))), ["---", "---"]);
 }
