@@ -2,18 +2,21 @@
 //!
 //! The marker never waits for a mutex. Whoever first takes the lock in a cycle, marker or mutator,
 //! shows the contents to the marker before they can change, and the others skip them.
+//!
+//! A mutex can be moved, as out of another. What it says of its contents moves with them, and stays
+//! true. What it says of its place must name that place.
 
 use super::lock::Lock;
 use super::{Brand, Scope};
 use crate::memory::{Address, Region, Run};
-use crate::mutator::Contents;
+use crate::mutator::{Contents, Owner};
 use crate::trace::{Access, Managed, Meter, Relocator, Trace, Tracer};
 use std::cell::UnsafeCell;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 /// A field that holds any traced data, behind a lock. A panic does not poison it.
 ///
@@ -21,10 +24,11 @@ use std::sync::atomic::Ordering::Relaxed;
 /// in a [`GcVec`](crate::GcVec) or [`GcMap`](crate::GcMap).
 pub struct GcMutex<T> {
     lock: Lock,
-    /// The last cycle to which the contents were shown. Relaxed: the lock guards it and the next.
+    /// The last cycle to which the contents were shown. Relaxed: the lock guards all three.
     shown_in: AtomicU64,
-    /// The number of the minor collection for which the contents are in a log.
+    /// The number of the minor collection for which the contents are in a log, and their address there.
     logged_for: AtomicU64,
+    logged_at: AtomicUsize,
     value: UnsafeCell<T>,
 }
 
@@ -34,8 +38,13 @@ unsafe impl<T: Send + Sync> Sync for GcMutex<T> {}
 impl<T> GcMutex<T> {
     /// A mutex that holds `value`.
     pub const fn new(value: T) -> GcMutex<T> {
-        let (shown_in, logged_for) = (AtomicU64::new(0), AtomicU64::new(0));
-        GcMutex { lock: Lock::new(), shown_in, logged_for, value: UnsafeCell::new(value) }
+        GcMutex {
+            lock: Lock::new(),
+            shown_in: AtomicU64::new(0),
+            logged_for: AtomicU64::new(0),
+            logged_at: AtomicUsize::new(0),
+            value: UnsafeCell::new(value),
+        }
     }
 
     /// The value, when nothing else can be using it.
@@ -61,7 +70,7 @@ impl<T: Trace> GcMutex<T> {
     where
         T: Managed<'gc>,
     {
-        self.lock.acquire();
+        self.lock.acquire(cx.mutator.owner());
         self.guard(cx)
     }
 
@@ -70,13 +79,13 @@ impl<T: Trace> GcMutex<T> {
     where
         T: Managed<'gc>,
     {
-        self.lock.acquire_unless_owned().then(|| self.guard(cx))
+        self.lock.acquire_unless_guarded(cx.mutator.owner()).then(|| self.guard(cx))
     }
 
     /// The caller has just acquired the lock.
     #[inline]
     fn guard<'a, 'gc>(&'a self, cx: &'a Scope<'gc>) -> GcMutexGuard<'a, 'gc, T> {
-        self.lock.sign(cx.mutator.begin_guard());
+        cx.mutator.begin_guard();
         if T::HAS_POINTERS && cx.mutator.is_marking() {
             let cycle = cx.mutator.shared.epoch.cycle();
             let is_old = matches!(Region::of(Address::of(self)), Region::Old | Region::Large);
@@ -109,10 +118,13 @@ impl<T: Trace> GcMutex<T> {
     fn note_rewrite(&self, cx: &Scope<'_>) {
         let next_minor = cx.mutator.shared.epoch.minors() + 1;
         let is_old = cx.mutator.note_rewrite(Address::of(self), T::HAS_POINTERS);
-        if is_old && T::HAS_POINTERS && self.logged_for.load(Relaxed) != next_minor {
+        let place = Run::at(Address::of(self.value.get()), size_of::<T>());
+        let logged = (self.logged_for.load(Relaxed), self.logged_at.load(Relaxed));
+        if is_old && T::HAS_POINTERS && logged != (next_minor, place.start.bits()) {
             self.logged_for.store(next_minor, Relaxed);
+            self.logged_at.store(place.start.bits(), Relaxed);
             cx.mutator.remember_contents(Contents {
-                place: Run::at(Address::of(self.value.get()), size_of::<T>()),
+                place,
                 has_cells: T::HAS_CELL,
                 // SAFETY: the caller passes `place`, and has it to itself.
                 relocate: |value, relocator| unsafe { (*value.as_ptr::<T>()).relocate(relocator) },
@@ -134,11 +146,11 @@ unsafe impl<T: Trace> Trace for GcMutex<T> {
             _ if !T::HAS_POINTERS => {}
             // SAFETY: no guard is in use, and the marker only reads.
             Access::Stopped => unsafe { &*self.value.get() }.trace(tracer),
-            // SAFETY: the lock is held from here until it is released.
-            Access::Snapshot(cycle) if self.lock.try_acquire() => unsafe {
-                self.show(cycle, tracer);
-                self.lock.release();
-            },
+            Access::Snapshot(cycle) if self.lock.try_acquire(Owner::MARKER) => {
+                // SAFETY: the lock is held.
+                unsafe { self.show(cycle, tracer) };
+                self.lock.release(Owner::MARKER);
+            }
             // Its holder took it in this cycle, and shows the contents before the next stop.
             Access::Snapshot(_) => {}
         }
@@ -190,8 +202,7 @@ impl Drop for Held<'_, '_> {
     #[inline]
     fn drop(&mut self) {
         self.cx.mutator.end_guard();
-        // SAFETY: this value stands for the holding of the lock.
-        unsafe { self.lock.release() }
+        self.lock.release(self.cx.mutator.owner());
     }
 }
 

@@ -16,17 +16,20 @@ static RETIRED: Mutex<BTreeSet<Owner>> = Mutex::new(BTreeSet::new());
 pub(crate) struct Owner(pub(crate) u64);
 
 impl Owner {
-    /// On a mutex that is free, or that the marker holds.
     pub(crate) const NOBODY: Owner = Owner(0);
+    /// Whoever is showing the contents to a major cycle.
+    pub(crate) const MARKER: Owner = Owner(1);
+    /// The waiter that has just been woken.
+    pub(crate) const WAITER: Owner = Owner(2);
 
     pub(super) fn fresh() -> Owner {
-        static LAST: AtomicU64 = AtomicU64::new(0);
+        static LAST: AtomicU64 = AtomicU64::new(Owner::WAITER.0);
         Owner(LAST.fetch_add(1, Relaxed) + 1)
     }
 
     /// If so, the lock also orders the owner's writes before the caller's reads.
     pub(crate) fn is_retired(self) -> bool {
-        self != Owner::NOBODY && RETIRED.lock().contains(&self)
+        self > Owner::WAITER && RETIRED.lock().contains(&self)
     }
 
     pub(crate) fn is_this_thread(self) -> bool {
@@ -35,12 +38,16 @@ impl Owner {
 }
 
 impl Mutator {
-    /// Counts a new guard, and returns the name to put on its mutex.
+    /// The name to put on a mutex. It stays the same until the last open scope ends.
     #[inline]
-    pub(crate) fn begin_guard(&self) -> Owner {
+    pub(crate) fn owner(&self) -> Owner {
+        self.owner.get()
+    }
+
+    #[inline]
+    pub(crate) fn begin_guard(&self) {
         self.guards.set(self.guards.get() + 1);
         self.note(Events::GUARDED);
-        self.owner.get()
     }
 
     #[inline]

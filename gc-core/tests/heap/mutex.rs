@@ -253,3 +253,51 @@ fn a_mutex_on_the_stack_can_be_used_and_then_allocated() {
     });
     for_cycles(&heap, 2, |_| assert_eq!(stack_ids(&heap, &stack), [0, 1]));
 }
+
+#[test]
+fn a_mutex_that_is_written_and_then_moved_is_logged_again_at_its_new_place() {
+    #[derive(gc_core::Trace)]
+    enum State<'gc> {
+        Link(gc_core::GcCell<Option<Gc<'gc, u64>>>),
+        Number(usize),
+    }
+
+    let heap = manual_heap();
+    let outer =
+        heap.enter(|cx| cx.root(cx.alloc(GcMutex::new(Some(GcMutex::new(State::Number(0)))))));
+    heap.minor();
+    let (born_old, stored) = heap.enter(|cx| {
+        let mut outer = Gc::into_ref(outer.get(cx)).lock(cx);
+        *outer.as_ref().unwrap().lock(cx) = State::Link(gc_core::GcCell::new(None));
+        let born_old = cx.alloc((outer.take().unwrap(), [0u8; 16 * KIB]));
+        let (young, mut state) = (cx.alloc(7), born_old.0.lock(cx));
+        let State::Link(cell) = &*state else { panic!("it was moved whole") };
+        cell.set(cx, Some(young));
+        let number = std::ptr::from_ref::<u64>(&young).addr();
+        *state = State::Number(number);
+        (cx.root(born_old), number)
+    });
+    heap.minor();
+    heap.enter(|cx| {
+        assert!(matches!(*born_old.get(cx).0.lock(cx), State::Number(read) if read == stored));
+    });
+}
+
+#[test]
+fn threads_that_park_on_a_mutex_all_get_their_turns_even_after_forgotten_guards() {
+    let heap = manual_heap();
+    let count = rooted(&heap, GcMutex::new(0));
+    let add = |turn: u32| {
+        heap.enter(|cx| {
+            let mut count = Gc::into_ref(count.get(cx)).lock(cx);
+            let before = *count;
+            std::thread::yield_now();
+            *count = before + 1;
+            if turn.is_multiple_of(100) {
+                std::mem::forget(count);
+            }
+        });
+    };
+    std::thread::scope(|threads| (0..8).for_each(|_| _ = threads.spawn(|| (0..500).for_each(add))));
+    assert_eq!(heap.enter(|cx| *count.get(cx).lock(cx)), 4000);
+}
