@@ -49,6 +49,7 @@ mod collector;
 mod config;
 pub mod driver;
 mod error;
+mod executor;
 mod handles;
 mod heap;
 pub mod inspect;

@@ -1,6 +1,7 @@
 //! The queue of dead values.
 
 use super::STALLED_AFTER;
+use crate::executor::Executor;
 use crate::mutator::local::Thread;
 use crate::object::{Doomed, Panic};
 use crate::sync::{Condvar, Mutex, MutexGuard};
@@ -36,7 +37,7 @@ impl Destructors {
 
     /// Destroys the batches that are queued now. With `waits`, it also waits for those of them
     /// that other threads have taken. Inside a destructor it leaves them to the outer call.
-    pub(crate) fn run(&self, waits: bool) -> Vec<Panic> {
+    pub(crate) fn run(&self, waits: bool, executor: &dyn Executor) -> Vec<Panic> {
         let (thread, mut panics) = (Thread::current(), Vec::new());
         let mut state = self.state.lock();
         if state.running.iter().any(|&(_, runner)| runner == thread) {
@@ -46,7 +47,7 @@ impl Destructors {
         while let Some((number, mut batch)) = state.queue.pop_front_if(|(number, _)| *number < end)
         {
             state.running.push((number, thread));
-            MutexGuard::unlocked(&mut state, || batch.destroy(&mut panics));
+            MutexGuard::unlocked(&mut state, || batch.destroy(executor, &mut panics));
             state.running.retain(|&(running, _)| running != number);
             self.batch_ended.notify_all();
         }

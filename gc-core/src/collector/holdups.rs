@@ -66,7 +66,7 @@ impl Holdups {
 }
 
 /// A time of staying out: until the stop, or for about as long as the thread was waited for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Way {
     until: Instant,
 }

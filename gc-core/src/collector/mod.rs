@@ -6,6 +6,7 @@
 mod advance;
 mod backlog;
 mod books;
+mod calls;
 mod clean;
 mod compact;
 mod cycle;
@@ -25,17 +26,21 @@ mod settle;
 mod survey;
 mod sweep;
 mod table;
+mod tasks;
 mod teardown;
 mod tenure;
 mod verify;
 mod waiters;
 
 pub(crate) use advance::{Progress, UNTIL_DONE};
+pub(crate) use calls::Call;
 pub(crate) use holdups::{Manner, Way};
+pub(crate) use tasks::{Until, Wait};
 
 use crate::cleanup::{Destructors, Finalizers, Tally};
 use crate::config::Config;
 use crate::error::HeapError;
+use crate::executor::Executor;
 use crate::memory::CHUNK_BYTES;
 use crate::mutator::{Flag, Shared};
 use crate::object::Panic;
@@ -43,12 +48,14 @@ use crate::stats::Stats;
 use crate::sync::Mutex;
 use crate::telemetry::Warning;
 use books::Books;
+use calls::Calls;
 use cycle::Cycle;
 use holdups::Holdups;
 use pause::Keeper;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
 use std::task::Waker;
+use tasks::Tasks;
 
 pub(crate) struct Collector {
     pub(crate) shared: Arc<Shared>,
@@ -57,6 +64,11 @@ pub(crate) struct Collector {
     keeper: Mutex<Keeper>,
     pub(crate) books: Mutex<Books>,
     holdups: Holdups,
+    tasks: Tasks,
+    calls: Calls,
+    pub(crate) executor: Box<dyn Executor>,
+    /// Relaxed: the waking of tasks and the lock of the panics order what rests on it.
+    is_driven: AtomicBool,
     /// Keeps a second thread that has run out from queueing behind the first. It orders nothing.
     is_minor_claimed: AtomicBool,
     /// A hint to the driver. The wake that follows it orders it.
@@ -75,11 +87,16 @@ pub(crate) struct Collector {
 }
 
 impl Collector {
-    pub(crate) fn new(config: Config, driver: Option<Waker>) -> Result<Collector, HeapError> {
+    pub(crate) fn new(
+        config: Config,
+        driver: Option<Waker>,
+        executor: Box<dyn Executor>,
+    ) -> Result<Collector, HeapError> {
         config.validate()?;
         // The first call reads files, which a stop should not wait for.
         cores();
-        let driver_panics = Mutex::new(driver.is_some().then(Vec::new));
+        let is_driven = driver.is_some();
+        let driver_panics = Mutex::new(is_driven.then(Vec::new));
         let shared = Arc::new(Shared::new(&config, driver));
         let initial = config.initial_heap_size.min(config.heap_limit.unwrap_or(usize::MAX));
         shared.spaces.lock().supply.reserve(initial / CHUNK_BYTES, initial)?;
@@ -88,6 +105,10 @@ impl Collector {
             keeper: Mutex::new(Keeper::new(&shared)),
             books: Mutex::new(Books::new(config)),
             holdups: Holdups::default(),
+            tasks: Tasks::default(),
+            calls: Calls::new(),
+            executor,
+            is_driven: AtomicBool::new(is_driven),
             is_minor_claimed: AtomicBool::new(false),
             is_warming_wanted: AtomicBool::new(false),
             is_crowded: AtomicBool::new(false),

@@ -100,7 +100,7 @@ impl Collector {
                 self.shared.gate.set(Flag::Wanted, true);
             }
             self.holdups.warn_if_long(self.verbosity());
-            self.shared.gate.wake_tasks();
+            self.wake_tasks();
         }
         is_held_up
     }
@@ -130,7 +130,7 @@ impl Collector {
 
     /// Tells those who wait, and the subscriber, that a stop or a slice has ended.
     pub(super) fn close_watch(&self, watch: Watch, outcome: Result<&Figures, &HeldUp>) {
-        self.shared.gate.wake_tasks();
+        self.wake_tasks();
         match outcome {
             Ok(figures) => watch.close(figures, self.verbosity()),
             Err(&HeldUp { waited: Some(stop) }) => {

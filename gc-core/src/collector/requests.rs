@@ -63,12 +63,14 @@ impl Collector {
 
     fn wait_for_scope(&self) {
         if let Some(holdup) = self.holdups.lasting() {
-            assert!(
-                holdup.since.elapsed() < MOST_WAIT_IN_SCOPE || !local::any_open_scope(|_| true),
-                "a collection was asked for inside a scope of another heap, and the scope at {} \
+            if holdup.since.elapsed() >= MOST_WAIT_IN_SCOPE && local::any_open_scope(|_| true) {
+                self.withdraw_stop();
+                panic!(
+                    "a collection was asked for inside a scope of another heap, and the scope at {} \
                  does not end: they may be waiting for each other, so leave `enter` first",
-                holdup.site
-            );
+                    holdup.site
+                );
+            }
             sleep(NAP);
         }
     }
@@ -116,7 +118,7 @@ impl Collector {
         // It may have been asleep in manual mode.
         self.shared.signal.touch();
         // In manual mode, the cycle that they wait for would never end.
-        self.shared.gate.wake_tasks();
+        self.wake_tasks();
         if is_resized {
             self.minor();
         }

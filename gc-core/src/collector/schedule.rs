@@ -2,7 +2,7 @@
 
 use super::{Collector, Manner, Progress, UNTIL_DONE, Way};
 use crate::memory::prefault;
-use crate::mutator::{Departure, Flag, Site};
+use crate::mutator::{Departure, Flag, Site, TICK_BYTES};
 use crate::stats::Bytes;
 use crate::sync::sleep;
 use crate::telemetry::{self, Cause};
@@ -39,21 +39,43 @@ impl Collector {
             config.stress && !config.manual
         };
         // A subscriber that uses the heap must not set off the spans that call it.
-        if !(departure.is_minor_due || is_stressed) || telemetry::is_telling() {
+        if telemetry::is_telling() {
             return false;
         }
-        let cause = if is_stressed { Cause::Stress } else { Cause::Allocation };
-        let has_collected = self.collect_minor_unless_claimed(cause);
         if is_stressed {
-            self.books.lock().request_any_cycle(cause);
+            self.collect_minor_unless_claimed(Cause::Stress);
+            self.books.lock().request_any_cycle(Cause::Stress);
             self.advance(STRESS_WORK, Manner::Casual);
-        } else if has_collected {
+            return true;
+        }
+        let mut debt = self.charge_young(departure.ticks * TICK_BYTES);
+        let has_collected =
+            departure.is_minor_due && self.collect_minor_unless_claimed(Cause::Allocation);
+        if has_collected {
             self.keep_warm();
-            let debt = self.plan_slice();
-            self.pay(debt, Manner::Casual);
+            debt = debt.max(self.plan_slice());
+        }
+        self.pay(debt, Manner::Casual);
+        if has_collected {
             self.warn_if_nearly_full(departure.site);
         }
-        has_collected || is_stressed
+        has_collected || debt > 0
+    }
+
+    /// Returns the work that young allocation calls for. A driver finds dead values by the clock.
+    fn charge_young(&self, bytes: u64) -> usize {
+        if bytes == 0 || self.is_driven() {
+            return 0;
+        }
+        let books = &mut *self.books.lock();
+        if books.config.manual {
+            return 0;
+        }
+        let work = books.major_pacer.add_young(bytes);
+        if books.major_pacer.is_cycle_due(&books.config, books.totals(&self.shared)) {
+            books.request_any_cycle(Cause::Allocation);
+        }
+        if books.has_major_work() { work } else { 0 }
     }
 
     fn collect_minor_unless_claimed(&self, cause: Cause) -> bool {
@@ -134,7 +156,7 @@ impl Collector {
         paid
     }
 
-    fn warn_if_nearly_full(&self, site: Site) {
+    pub(crate) fn warn_if_nearly_full(&self, site: Site) {
         let books = self.books.lock();
         if let Some(limit) = books.config.heap_limit.filter(|_| books.is_nearly_full()) {
             let ([live, limit], verbosity) =
@@ -182,12 +204,17 @@ impl Collector {
     }
 
     /// Works until `cycle` has ended, or a scope is in the way.
-    pub(crate) fn catch_up(&self, cycle: u64, site: Site) {
+    pub(crate) fn catch_up(&self, cycle: u64) {
         while !self.is_wait_over(cycle) {
             self.advance(UNTIL_DONE, Manner::Insistent);
         }
-        // This caller will not try again. Any other that waits asks anew at its next try.
-        self.shared.gate.set(Flag::Wanted, false);
-        self.warn_if_nearly_full(site);
+        self.withdraw_stop();
+    }
+
+    /// The caller will not try its stop again. Any other that waits asks anew at its next try.
+    pub(crate) fn withdraw_stop(&self) {
+        if self.shared.gate.set(Flag::Wanted, false) {
+            self.wake_tasks();
+        }
     }
 }

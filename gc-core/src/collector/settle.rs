@@ -2,6 +2,7 @@
 
 use super::Collector;
 use crate::cleanup::FirstPanic;
+use crate::mutator::Flag;
 use crate::object::Panic;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -13,7 +14,7 @@ const LONG_BACKLOG: usize = 1000;
 
 impl Collector {
     pub(crate) fn is_driven(&self) -> bool {
-        self.driver_panics.lock().is_some()
+        self.is_driven.load(Relaxed)
     }
 
     /// With `waits`, what was queued before the call has run when it returns, unless it is a
@@ -51,7 +52,7 @@ impl Collector {
 
     /// Their panics go to the driver if there is one, and else to `panics`.
     pub(crate) fn run_destructors(&self, waits: bool, panics: &mut FirstPanic) {
-        let mut caught = self.destructors.run(waits);
+        let mut caught = self.destructors.run(waits, &*self.executor);
         if caught.is_empty() {
             return;
         }
@@ -68,8 +69,10 @@ impl Collector {
 
     /// Makes the heap a bare one.
     pub(crate) fn dismiss_driver(&self) {
+        self.is_driven.store(false, Relaxed);
         let unclaimed = self.driver_panics.lock().take();
         unclaimed.into_iter().flatten().for_each(Panic::discard);
-        self.shared.gate.wake_tasks();
+        self.shared.gate.set(Flag::Wanted, false);
+        self.wake_tasks();
     }
 }

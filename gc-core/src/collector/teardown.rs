@@ -2,6 +2,7 @@
 
 use super::Collector;
 use crate::cleanup::{Callback, FirstPanic};
+use crate::executor::Executor;
 use crate::memory::{Bitmap, WORD};
 use crate::object::{Doomed, Object, Panic};
 use crate::space::{Spaces, Unswept};
@@ -25,9 +26,9 @@ impl Drop for Collector {
         for due in cycle.due.into_iter().flatten().chain(self.finalizers.take_all()) {
             panics.extend(Panic::catch(|| "finalizer", || due.cancel()));
         }
-        panics.append(&mut self.destructors.run(false));
+        panics.append(&mut self.destructors.run(false, &*self.executor));
         for old in [cycle.sweeper.into_unswept(), spaces.old.lend_all().0] {
-            destroy_all(old, &mut doomed, &mut panics);
+            destroy_all(old, &mut doomed, &*self.executor, &mut panics);
         }
         drop(spaces);
 
@@ -59,16 +60,21 @@ impl Collector {
     }
 }
 
-fn destroy_all(old: Unswept, doomed: &mut Doomed, panics: &mut Vec<Panic>) {
+fn destroy_all(
+    old: Unswept,
+    doomed: &mut Doomed,
+    executor: &dyn Executor,
+    panics: &mut Vec<Panic>,
+) {
     let none_kept = Bitmap::boxed();
     for chunk in old.chunks {
         chunk.header().drops.drain_except(&none_kept, chunk.start(), |header| {
             // SAFETY: the bit was an object's, no scope can open again, and draining forgets it.
             unsafe { doomed.take(Object::at(header + WORD)) };
         });
-        doomed.destroy(panics);
+        doomed.destroy(executor, panics);
     }
     // SAFETY: likewise, and each has just left the only list that it was on.
     old.large.into_iter().for_each(|large| unsafe { doomed.take_large(large.chunk, large.object) });
-    doomed.destroy(panics);
+    doomed.destroy(executor, panics);
 }

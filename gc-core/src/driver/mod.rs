@@ -26,12 +26,15 @@
 mod leisure;
 
 pub use crate::cleanup::{Due, Running};
+pub use crate::executor::Executor;
+pub use crate::sync::Process;
 pub use crate::telemetry::{JobSpan, Origin};
 
 use crate::cleanup::FirstPanic;
 use crate::collector::{Collector, Manner, Progress, UNTIL_DONE};
 use crate::config::Config;
 use crate::error::HeapError;
+use crate::executor::AnyExecutor;
 use crate::heap::Heap;
 use crate::telemetry::Cause;
 use leisure::Leisure;
@@ -51,6 +54,8 @@ pub struct Driver {
     requested: u64,
     /// The last cycle whose destructors have run.
     settled: u64,
+    /// Whether it waits to try a stop again.
+    is_held_up: bool,
 }
 
 /// When [`Driver::work`] should next be called. A wake brings that forward to at once.
@@ -86,8 +91,22 @@ impl Driver {
     ///
     /// As for [`Heap::new`].
     pub fn new(config: Config, waker: Waker) -> Result<Driver, HeapError> {
-        let heap = Heap(Arc::new(Collector::new(config, Some(waker))?));
-        Ok(Driver { heap, leisure: Leisure::new(), requested: 0, settled: 0 })
+        Driver::with_executor(config, waker, AnyExecutor)
+    }
+
+    /// As [`new`](Self::new), for a heap whose tasks and destructors belong to `executor`. The heap
+    /// keeps it after the driver has gone.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Heap::new`].
+    pub fn with_executor(
+        config: Config,
+        waker: Waker,
+        executor: impl Executor,
+    ) -> Result<Driver, HeapError> {
+        let heap = Heap(Arc::new(Collector::new(config, Some(waker), Box::new(executor))?));
+        Ok(Driver { heap, leisure: Leisure::new(), requested: 0, settled: 0, is_held_up: false })
     }
 
     /// The heap.
@@ -114,6 +133,7 @@ impl Driver {
             !self.heap.is_entered(),
             "`Driver::work` was called inside a scope: leave `enter` first"
         );
+        self.heap.0.check_caller();
         self.heap.0.stand_aside();
         self.heap.0.warm_if_wanted();
         let next = self.collect();
@@ -134,11 +154,16 @@ impl Driver {
             let books = collector.books.lock();
             (books.config.manual, books.finished())
         };
-        if is_manual && finished >= self.requested {
-            return Next::WhenWoken;
-        }
         let budget = if finished < self.requested { UNTIL_DONE } else { SLICE };
-        match collector.advance(budget, Manner::Insistent) {
+        let progress = match is_manual && finished >= self.requested {
+            true => Progress::Idle,
+            false => collector.advance(budget, Manner::Insistent),
+        };
+        if std::mem::replace(&mut self.is_held_up, progress == Progress::HeldUp) && !self.is_held_up
+        {
+            collector.withdraw_stop();
+        }
+        match progress {
             Progress::Worked(_) | Progress::Busy => Next::Now,
             Progress::HeldUp => Next::At(Instant::now() + collector.retry_delay()),
             Progress::Idle if is_manual => Next::WhenWoken,
@@ -185,7 +210,9 @@ impl Running {
 
 impl Drop for Driver {
     fn drop(&mut self) {
-        self.heap.0.dismiss_driver();
+        if let Some(collector) = self.heap.0.try_call() {
+            collector.dismiss_driver();
+        }
     }
 }
 

@@ -2,15 +2,15 @@
 
 use super::Heap;
 use crate::cleanup::FirstPanic;
-use crate::collector::Way;
+use crate::collector::{Until, Wait};
 use crate::handles::Scope;
-use crate::mutator::{Flag, Mutator, Site, local};
+use crate::mutator::{Departure, Mutator, Queued, Site, local};
 use crate::trace::abort_on_panic;
 use std::future::poll_fn;
 use std::mem::ManuallyDrop;
 use std::panic::Location;
 use std::ptr::NonNull;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker, ready};
 
 impl Heap {
     /// Calls `work` in a scope, where it can allocate and follow pointers.
@@ -23,7 +23,7 @@ impl Heap {
     /// # Panics
     ///
     /// On the way out it may run destructors and, on a bare heap, finalisers. It resumes the first
-    /// panic among them.
+    /// panic among them. It also panics if a stackful coroutine has left a later scope open.
     #[inline]
     #[track_caller]
     pub fn enter<R>(&self, work: impl for<'gc> FnOnce(&'gc Scope<'gc>) -> R) -> R {
@@ -31,8 +31,8 @@ impl Heap {
         let visit = match self.visit_quickly(site) {
             Some(visit) => visit,
             None => {
-                let (mutator, is_outermost) = self.visit_slowly(site);
-                Visit { heap: self, mutator, is_outermost }
+                let (mutator, depth) = self.visit_slowly(site);
+                Visit { heap: self, mutator, depth }
             }
         };
         visit.run(work)
@@ -40,19 +40,18 @@ impl Heap {
 
     /// Like [`enter`](Self::enter), but where that would wait for another thread, this yields to
     /// the executor. The way out is the same, and may make a minor collection or wait briefly for one.
+    ///
+    /// It also yields now and then when it need not wait, so a loop of these lets other tasks run.
     #[track_caller]
     pub fn enter_async<R>(
         &self,
         work: impl for<'gc> FnOnce(&'gc Scope<'gc>) -> R,
     ) -> impl Future<Output = R> {
-        let (site, mut work, mut wait) = (Location::caller(), Some(work), Wait::default());
+        let (site, mut work, mut entry) = (Location::caller(), Some(work), Entry::Unpolled);
         poll_fn(move |task| {
-            let visit = self.visit_quickly(site).or_else(|| self.poll_visit(site, &mut wait, task));
-            visit.map_or(Poll::Pending, |visit| {
-                Poll::Ready(
-                    visit.run(work.take().expect("`enter_async` was polled after it ended")),
-                )
-            })
+            let visit = ready!(self.poll_visit(site, &mut entry, task));
+            entry = Entry::Unpolled;
+            Poll::Ready(visit.run(work.take().expect("`enter_async` was polled after it ended")))
         })
     }
 
@@ -66,27 +65,34 @@ impl Heap {
     fn visit_quickly(&self, site: Site) -> Option<Visit<'_>> {
         let mutator = local::last(&self.0.shared)?;
         // SAFETY: it has just been found.
-        unsafe { mutator.as_ref() }.enter_quickly(site).then(|| Visit {
-            heap: self,
-            mutator,
-            is_outermost: true,
-        })
+        let is_entered = unsafe { mutator.as_ref() }.enter_quickly(site);
+        is_entered.then(|| Visit { heap: self, mutator, depth: 0 })
     }
 
     /// Returns the parts of a `Visit`, which fit in registers as the whole would not.
     #[cold]
     #[inline(never)]
-    fn visit_slowly(&self, site: Site) -> (NonNull<Mutator>, bool) {
-        if !self.is_entered() {
-            if let Some(way) = self.0.way_owed() {
-                way.wait(&self.0.shared);
-            }
-            if let Some(cycle) = self.0.awaited_cycle() {
-                self.catch_up(cycle, site);
-            }
-        }
+    #[track_caller]
+    fn visit_slowly(&self, site: Site) -> (NonNull<Mutator>, usize) {
+        self.0.check_caller();
+        let _call = (!self.is_entered()).then(|| self.make_way(site));
         let visit = ManuallyDrop::new(self.visit(site, true).expect("a thread that waits gets in"));
-        (visit.mutator, visit.is_outermost)
+        (visit.mutator, visit.depth)
+    }
+
+    fn make_way(&self, site: Site) -> Option<crate::collector::Call<'_>> {
+        if !self.0.shared.gate.has_any() {
+            return None;
+        }
+        let collector = self.0.call();
+        if let Some(way) = collector.way_owed() {
+            way.wait(&collector.shared);
+        }
+        if let Some(cycle) = collector.awaited_cycle() {
+            collector.catch_up(cycle);
+            self.after_catching_up(site);
+        }
+        Some(collector)
     }
 
     /// A scope that neither collects nor runs user code, on the way in or out. Returns whether it
@@ -94,7 +100,7 @@ impl Heap {
     pub(super) fn enter_for_chore(&self, work: impl FnOnce(&Mutator)) -> bool {
         let visit = self.visit(Location::caller(), true).expect("a thread that waits gets in");
         let mutator = ManuallyDrop::new(visit).mutator;
-        // SAFETY: the mutator is this thread's, and this is its outermost scope.
+        // SAFETY: the mutator is this thread's, and this is its only scope.
         let departure = unsafe {
             abort_on_panic(|| work(mutator.as_ref()));
             Mutator::leave(mutator.as_ptr(), false)
@@ -102,8 +108,8 @@ impl Heap {
         departure.has_changed
     }
 
-    fn catch_up(&self, cycle: u64, site: Site) {
-        self.0.catch_up(cycle, site);
+    fn after_catching_up(&self, site: Site) {
+        self.0.warn_if_nearly_full(site);
         let mut panics = FirstPanic::default();
         self.0.settle(false, &mut panics);
         panics.resume();
@@ -113,67 +119,105 @@ impl Heap {
         let pointer = local::find(&self.0.shared);
         // SAFETY: it has just been found.
         let mutator = unsafe { pointer.as_ref() };
-        let is_outermost = !mutator.is_inside();
-        (!is_outermost || mutator.enter(site, waits)).then(|| Visit {
-            heap: self,
-            mutator: pointer,
-            is_outermost,
-        })
+        let depth = match mutator.is_inside() {
+            true => mutator.nest(),
+            false => mutator.enter(site, waits).then_some(0)?,
+        };
+        Some(Visit { heap: self, mutator: pointer, depth })
+    }
+
+    #[inline]
+    fn poll_visit<'a>(
+        &'a self,
+        site: Site,
+        entry: &mut Entry<'a>,
+        task: &mut Context<'_>,
+    ) -> Poll<Visit<'a>> {
+        if matches!(entry, Entry::Unpolled) {
+            ready!(self.0.executor.poll_proceed(task));
+        }
+        match self.visit_quickly(site) {
+            Some(visit) => Poll::Ready(visit),
+            None => self.poll_visit_slowly(site, entry, task.waker()),
+        }
     }
 
     #[cold]
-    fn poll_visit(&self, site: Site, wait: &mut Wait, task: &Context<'_>) -> Option<Visit<'_>> {
-        let (collector, gate) = (&*self.0, &self.0.shared.gate);
-        if matches!(wait, Wait::Unknown) && !self.is_entered() {
-            *wait = Wait::ForStop(collector.way_owed());
+    fn poll_visit_slowly<'a>(
+        &'a self,
+        site: Site,
+        entry: &mut Entry<'a>,
+        waker: &Waker,
+    ) -> Poll<Visit<'a>> {
+        let collector = self.0.call();
+        while !self.is_entered() {
+            let over = match entry {
+                Entry::Unpolled => None,
+                Entry::Waiting(wait, _) => {
+                    ready!(wait.poll(&collector, waker));
+                    Some(wait.until)
+                }
+            };
+            let mut next =
+                if over.is_none() { collector.way_owed().map(Until::Stop) } else { None };
+            if next.is_none() && matches!(over, None | Some(Until::Stop(_))) {
+                next = collector.awaited_cycle().map(Until::Cycle);
+                next.inspect(|_| collector.shared.signal.wake_driver());
+            }
+            if let Some(Until::Cycle(cycle)) = over {
+                if !collector.is_driven() {
+                    collector.catch_up(cycle);
+                }
+                self.after_catching_up(site);
+            }
+            if next.is_none()
+                && let Some(visit) = self.visit(site, false)
+            {
+                return Poll::Ready(visit);
+            }
+            let queued = (over == Some(Until::Open)).then(|| self.0.shared.gate.queue());
+            *entry = Entry::Waiting(Wait::new(next.unwrap_or(Until::Open)), queued);
         }
-        if let Wait::ForStop(way) = *wait
-            && !self.is_entered()
+        Poll::Ready(self.visit(site, false).expect("a scope can always nest"))
+    }
+
+    /// Does the collecting and the cleanup that the end of a scope calls for.
+    fn depart(&self, mut departure: Departure, has_returned: bool) {
+        if departure.has_changed {
+            self.0.shared.signal.touch();
+        }
+        let mut panics = FirstPanic::default();
+        if (departure.is_minor_due || departure.is_careful || departure.ticks > 0)
+            && let Some(collector) = self.0.try_call()
+            && collector.pace(&departure)
+            && has_returned
         {
-            if way.is_some_and(|way| way.lasts(&collector.shared)) {
-                // The heap has no timer to wake a task with.
-                task.waker().wake_by_ref();
-                return None;
-            }
-            *wait = collector.awaited_cycle().map_or(Wait::Over, Wait::ForCycle);
+            self.advance_chores();
+            collector.settle(false, &mut panics);
         }
-        if let Wait::ForCycle(cycle) = *wait
-            && !self.is_entered()
-        {
-            // The waker goes in first, so that the end of the wait cannot be missed.
-            gate.wake_later(task.waker().clone());
-            if collector.is_driven() && !collector.is_wait_over(cycle) {
-                collector.shared.signal.wake_driver();
-                return None;
-            }
-            *wait = Wait::Over;
-            self.catch_up(cycle, site);
+        if let Some(mut doomed) = departure.doomed.take() {
+            let mut caught = Vec::new();
+            doomed.destroy(&*self.0.executor, &mut caught);
+            doomed.recycle();
+            caught.into_iter().for_each(|panic| panics.add(panic));
         }
-        self.visit(site, false).or_else(|| {
-            gate.wake_later(task.waker().clone());
-            if !gate.has(Flag::Closed) {
-                task.waker().wake_by_ref();
-            }
-            None
-        })
+        panics.resume();
     }
 }
 
-/// An async entry makes way for at most one stop, and then waits for at most one cycle.
-#[derive(Default)]
-enum Wait {
-    #[default]
-    Unknown,
-    ForStop(Option<Way>),
-    ForCycle(u64),
-    Over,
+/// An async entry makes way for at most one stop, then waits for at most one cycle, and then for
+/// the gate. Once it has lost a race for that, it takes a place in the gate's queue.
+enum Entry<'a> {
+    Unpolled,
+    Waiting(Wait, #[expect(dead_code, reason = "it is only held")] Option<Queued<'a>>),
 }
 
 /// An open scope. It is dropped only by a panic.
 struct Visit<'a> {
     heap: &'a Heap,
     mutator: NonNull<Mutator>,
-    is_outermost: bool,
+    /// How many scopes were open when it began.
+    depth: usize,
 }
 
 impl Visit<'_> {
@@ -184,9 +228,9 @@ impl Visit<'_> {
         // SAFETY: the scope is open until `work` has returned, and `work` takes any brand.
         let result = work(unsafe { Scope::of(mutator) });
         let visit = ManuallyDrop::new(self);
-        if visit.is_outermost && !mutator.leave_quickly() {
+        if !mutator.leave_quickly() {
             // SAFETY: the scope is open, and `visit` is not dropped.
-            unsafe { leave_changed(visit.heap, visit.mutator) };
+            unsafe { leave_changed(visit.heap, visit.mutator, visit.depth) };
         }
         result
     }
@@ -195,10 +239,8 @@ impl Visit<'_> {
 impl Drop for Visit<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        if self.is_outermost {
-            // SAFETY: the scope is open.
-            unsafe { leave(self.heap, self.mutator, false) };
-        }
+        // SAFETY: the scope is open.
+        unsafe { leave(self.heap, self.mutator, self.depth, false) };
     }
 }
 
@@ -208,13 +250,13 @@ impl Drop for Visit<'_> {
 ///
 /// As for [`leave`].
 #[inline(never)]
-unsafe fn leave_changed(heap: &Heap, mutator: NonNull<Mutator>) {
+unsafe fn leave_changed(heap: &Heap, mutator: NonNull<Mutator>, depth: usize) {
     // SAFETY: by the contract.
     if unsafe { mutator.as_ref() }.leave_after_stores() {
         heap.0.shared.signal.touch();
     } else {
         // SAFETY: by the contract, since the scope is still open.
-        unsafe { leave(heap, mutator, true) }
+        unsafe { leave(heap, mutator, depth, true) }
     }
 }
 
@@ -222,28 +264,19 @@ unsafe fn leave_changed(heap: &Heap, mutator: NonNull<Mutator>) {
 ///
 /// # Safety
 ///
-/// `mutator` is the calling thread's, and its outermost scope is ending.
+/// `mutator` is the calling thread's, and one of its scopes is ending.
 #[inline(never)]
-unsafe fn leave(heap: &Heap, mutator: NonNull<Mutator>, has_returned: bool) {
-    let collector = &*heap.0;
+unsafe fn leave(heap: &Heap, mutator: NonNull<Mutator>, depth: usize, has_returned: bool) {
     // SAFETY: by the contract.
-    let departure = unsafe { Mutator::leave(mutator.as_ptr(), has_returned) };
-    if departure.has_changed {
-        collector.shared.signal.touch();
+    match unsafe { mutator.as_ref() }.unnest() {
+        Some(innermost) => assert!(
+            innermost <= depth || !has_returned || std::thread::panicking(),
+            "scopes ended out of order: a coroutine is suspended inside `enter`, and nothing can \
+             be collected until it leaves"
+        ),
+        // SAFETY: by the contract, and no other scope is open.
+        None => {
+            heap.depart(unsafe { Mutator::leave(mutator.as_ptr(), has_returned) }, has_returned)
+        }
     }
-    if departure.doomed.is_none() && !departure.is_minor_due && !departure.is_careful {
-        return;
-    }
-    let mut panics = FirstPanic::default();
-    if collector.pace(&departure) && has_returned {
-        heap.advance_chores();
-        collector.settle(false, &mut panics);
-    }
-    if let Some(mut doomed) = departure.doomed {
-        let mut caught = Vec::new();
-        doomed.destroy(&mut caught);
-        doomed.recycle();
-        caught.into_iter().for_each(|panic| panics.add(panic));
-    }
-    panics.resume();
 }

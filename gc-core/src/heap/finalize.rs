@@ -70,7 +70,7 @@ impl Heap {
     #[track_caller]
     pub fn add_alarm(&self, alarm: impl Fn() + Send + Sync + 'static) -> Alarm {
         let alarm = Alarm::new(Location::caller(), self.0.finalizers.origin(), alarm);
-        self.0.books.lock().add_alarm(Arc::clone(&alarm.0));
+        self.0.call().books.lock().add_alarm(Arc::clone(&alarm.0));
         alarm
     }
 }

@@ -9,6 +9,7 @@ use crate::cleanup::FirstPanic;
 use crate::collector::Collector;
 use crate::config::{Config, ConfigError};
 use crate::error::HeapError;
+use crate::executor::AnyExecutor;
 use crate::stats::{Layout, Stats};
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -26,6 +27,11 @@ use std::sync::Arc;
 /// [`minor`](Self::minor) and the other calls that stop the world wait for every open scope to end.
 /// They panic if the caller is inside one. On a bare heap they run the destructors and finalisers
 /// that they find before they return, and then resume the first panic among those.
+///
+/// # After `fork`
+///
+/// The child can go on with its copy of a bare heap, unless another thread was using the heap at
+/// that moment. Then, as with any heap that has a driver, each call panics and says so.
 #[derive(Clone)]
 pub struct Heap(pub(crate) Arc<Collector>);
 
@@ -36,7 +42,7 @@ impl Heap {
     ///
     /// If a setting is out of range, or the OS refuses the first memory.
     pub fn new(config: Config) -> Result<Heap, HeapError> {
-        Ok(Heap(Arc::new(Collector::new(config, None)?)))
+        Ok(Heap(Arc::new(Collector::new(config, None, Box::new(AnyExecutor))?)))
     }
 
     /// Empties the minor heap.
@@ -83,7 +89,7 @@ impl Heap {
     /// The settings in force.
     #[must_use]
     pub fn config(&self) -> Config {
-        self.0.books.lock().config.clone()
+        self.0.call().books.lock().config.clone()
     }
 
     /// Replaces the settings. A new minor heap size makes a minor collection.
@@ -99,7 +105,7 @@ impl Heap {
     /// The counts so far. It walks nothing and stops nobody, so it can be called anywhere.
     #[must_use]
     pub fn stats(&self) -> Stats {
-        self.0.stats()
+        self.0.call().stats()
     }
 
     /// Walks the major heap, in one stop, after a minor collection.
@@ -116,12 +122,14 @@ impl Heap {
         call: &str,
         work: impl FnOnce(&Collector, &mut FirstPanic) -> R,
     ) -> R {
+        let collector = self.0.call();
         assert!(
             !self.is_entered(),
             "`Heap::{call}` was called inside a scope, which it would wait for: leave `enter` first"
         );
         let mut panics = FirstPanic::default();
-        let result = work(&self.0, &mut panics);
+        let result = work(&collector, &mut panics);
+        collector.withdraw_stop();
         self.finish_chores();
         self.0.settle(true, &mut panics);
         panics.resume();

@@ -94,6 +94,12 @@ fn membarrier(_: Membarrier) -> bool {
     false
 }
 
+/// Has the forking thread call `handler` in the child of each `fork`.
+pub(crate) fn after_each_fork(handler: extern "C" fn()) {
+    // SAFETY: the handler is a function with no preconditions.
+    unsafe { libc::pthread_atfork(None, None, Some(handler)) };
+}
+
 /// Asks `malloc` to give its free pages back too. Dead values' strings and vectors were there.
 pub(crate) fn trim_malloc() {
     // SAFETY: it has no preconditions, and takes `malloc`'s own locks.

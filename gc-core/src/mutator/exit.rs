@@ -13,6 +13,9 @@ const PUBLISH_BYTES: usize = 4 << 10;
 /// A scope that has done less is never asked to yield for memory, so that it gets somewhere.
 const PROGRESS_BYTES: usize = 16 << 10;
 
+/// A thread tells the major pacer each time that it has allocated this much, kept or not.
+pub(crate) const TICK_BYTES: u64 = 1 << 20;
+
 /// What is left to do after a scope, outside it.
 pub(crate) struct Departure {
     pub(crate) site: Site,
@@ -21,17 +24,19 @@ pub(crate) struct Departure {
     pub(crate) has_changed: bool,
     pub(crate) is_minor_due: bool,
     pub(crate) is_careful: bool,
+    /// How many multiples of [`TICK_BYTES`] the thread has passed.
+    pub(crate) ticks: u64,
 }
 
 impl Mutator {
     /// Leaves and rewinds, if the scope has done nothing but read and allocate plain values.
     #[inline]
     pub(crate) fn leave_quickly(&self) -> bool {
-        let is_plain = self.events.get() == 0;
+        let used = Run { start: self.scope_start.get(), end: self.cursor.get() };
+        let is_plain = self.events.get() == 0 && self.count_within_tick(used.bytes());
         if is_plain {
-            let start = self.scope_start.get();
-            forbid(Run { start, end: self.cursor.get() });
-            self.count_allocated(self.cursor.replace(start) - start);
+            forbid(used);
+            self.cursor.set(used.start);
             self.presence.leave();
         }
         is_plain
@@ -48,7 +53,9 @@ impl Mutator {
         // SAFETY: nothing below calls out, or uses the log.
         let log = unsafe { self.log_briefly() };
         // Whatever adds another kind of load asks for the slow way out.
-        if log.unpublished.young + log.uncounted_load() + kept >= PUBLISH_BYTES {
+        if log.unpublished.young + log.uncounted_load() + kept >= PUBLISH_BYTES
+            || !self.count_within_tick(used.bytes())
+        {
             return false;
         }
         if self.has_seen(Events::ESCAPED) {
@@ -58,7 +65,6 @@ impl Mutator {
             forbid(used);
             self.cursor.set(used.start);
         }
-        self.count_allocated(used.bytes());
         self.events.set(0);
         self.presence.leave();
         true
@@ -87,13 +93,16 @@ impl Mutator {
         let log = &mut *self.log.borrow_mut();
         let usage = self.scope_usage(log);
         let scope = std::mem::take(&mut log.scope);
-        self.count_allocated(usage.young);
+        let before = self.allocated.load(Relaxed);
+        let after = before + usage.young as u64;
+        self.allocated.store(after, Relaxed);
         let mut departure = Departure {
             site: self.site(),
             doomed: None,
             has_changed: false,
             is_minor_due: false,
             is_careful: self.has_seen(Events::CAREFUL),
+            ticks: after / TICK_BYTES - before / TICK_BYTES,
         };
         if may_rewind && !self.has_seen(Events::ESCAPED) {
             departure.doomed = doom_last(log, scope.droppables);
@@ -140,9 +149,16 @@ impl Mutator {
         }
     }
 
+    /// Counts `bytes` as allocated, unless that would pass a tick.
     #[inline]
-    fn count_allocated(&self, bytes: usize) {
-        self.allocated.store(self.allocated.load(Relaxed) + bytes as u64, Relaxed);
+    fn count_within_tick(&self, bytes: usize) -> bool {
+        let before = self.allocated.load(Relaxed);
+        let after = before + bytes as u64;
+        let is_within = before ^ after < TICK_BYTES;
+        if is_within {
+            self.allocated.store(after, Relaxed);
+        }
+        is_within
     }
 
     fn rewind(&self, log: &mut Log, scope: &ScopeLog) {

@@ -8,11 +8,9 @@
 //! Of two such fences one comes first, so the entrant sees `CLOSED` or the stopper sees the entrant.
 //! A stopper that is the only member needs none: the members' lock orders any later join.
 
-use super::signal::contain;
 use crate::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
 use crate::sync::{Condvar, Fences, Instant, Mutex, yield_now};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::task::Waker;
 use std::time::Duration;
 
 /// Most stops end sooner than this, and parking would add a wake-up to each of them.
@@ -59,11 +57,10 @@ impl Presence {
 pub(crate) struct Gate {
     flags: AtomicU8,
     fences: Fences,
-    /// Threads that found the gate closed and have yet to get in. Only fairness rests on it.
+    /// Those that found the gate closed and have yet to get in. Only fairness rests on it.
     waiting: AtomicUsize,
     parked: Mutex<()>,
     opened: Condvar,
-    tasks: Mutex<Vec<Waker>>,
 }
 
 impl Gate {
@@ -96,7 +93,7 @@ impl Gate {
         if self.try_pass(presence) {
             return;
         }
-        let is_alone = self.waiting.fetch_add(1, Relaxed) == 0;
+        let (is_alone, _queued) = (!self.has_waiters(), self.queue());
         let began = Instant::now();
         while is_alone && self.has(Flag::Closed) && began.elapsed() < YIELD_BEFORE_PARKING {
             yield_now();
@@ -107,7 +104,11 @@ impl Gate {
                 self.opened.wait(&mut parked);
             }
         }
-        self.waiting.fetch_sub(1, Relaxed);
+    }
+
+    pub(crate) fn queue(&self) -> Queued<'_> {
+        self.waiting.fetch_add(1, Relaxed);
+        Queued(self)
     }
 
     pub(super) fn has_waiters(&self) -> bool {
@@ -139,6 +140,11 @@ impl Gate {
         self.flags.load(Relaxed) & flag as u8 != 0
     }
 
+    /// A hint, like [`has`](Self::has).
+    pub(crate) fn has_any(&self) -> bool {
+        self.flags.load(Relaxed) != 0
+    }
+
     /// Returns whether the flag was set before.
     pub(crate) fn set(&self, flag: Flag, on: bool) -> bool {
         let before = match on {
@@ -147,15 +153,13 @@ impl Gate {
         };
         before & flag as u8 != 0
     }
+}
 
-    /// The caller must then look again at whatever it waits for.
-    pub(crate) fn wake_later(&self, task: Waker) {
-        self.tasks.lock().push(task);
-    }
+/// Stands for a thread or a task that found the gate closed. The next stop lets it go first.
+pub(crate) struct Queued<'a>(&'a Gate);
 
-    /// Runs users' code, so the caller holds no lock.
-    pub(crate) fn wake_tasks(&self) {
-        let tasks = std::mem::take(&mut *self.tasks.lock());
-        tasks.into_iter().for_each(|task| contain(|| task.wake()));
+impl Drop for Queued<'_> {
+    fn drop(&mut self) {
+        self.0.waiting.fetch_sub(1, Relaxed);
     }
 }

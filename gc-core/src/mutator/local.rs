@@ -1,7 +1,7 @@
 //! Finds the calling thread's mutator for a heap.
 
 use super::{Mutator, Shared};
-use crate::sync::per_thread;
+use crate::sync::{alert, per_thread};
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::ptr::{NonNull, null};
@@ -35,7 +35,8 @@ impl Drop for OnExit {
 pub(crate) fn last(shared: &Arc<Shared>) -> Option<NonNull<Mutator>> {
     let (heap, mutator) = LAST.get();
     // SAFETY: the two pointers are null only together.
-    (heap == Arc::as_ptr(shared)).then(|| unsafe { NonNull::new_unchecked(mutator.cast_mut()) })
+    (heap == Arc::as_ptr(shared) && !alert::is_alert())
+        .then(|| unsafe { NonNull::new_unchecked(mutator.cast_mut()) })
 }
 
 /// The thread's mutator, which is made if need be.
@@ -44,6 +45,8 @@ pub(crate) fn find(shared: &Arc<Shared>) -> NonNull<Mutator> {
         return mutator;
     }
     LAST.set((null(), null()));
+    // The caller has checked that this heap can be used after a fork, and it is the last from now.
+    alert::forget_fork();
     // The last owner of a dropped heap drops its driver's waker, which is users' code.
     let stale: Vec<Arc<Mutator>> = MUTATORS.with(|mutators| {
         let is_stale = |mutator: &mut Arc<Mutator>| mutator.shared.is_dropped.load(Relaxed);
@@ -75,7 +78,10 @@ pub(super) fn is_own(mutator: &Mutator) -> bool {
 }
 
 fn any_mutator(test: impl Fn(&Mutator) -> bool) -> bool {
-    MUTATORS.with(|all| all.borrow().iter().any(|mutator| test(mutator)))
+    MUTATORS.with(|all| {
+        let all = all.try_borrow().unwrap_or_else(|_| alert::refuse_reentry());
+        all.iter().any(|mutator| test(mutator))
+    })
 }
 
 /// Whether the thread has already handed its mutators back. The first call arranges that it will.

@@ -16,16 +16,17 @@ mod stop;
 
 pub(crate) use alloc::Filling;
 pub(crate) use chores::Agenda;
-pub(crate) use exit::Departure;
-pub(crate) use gate::{Flag, Gate};
+pub(crate) use exit::{Departure, TICK_BYTES};
+pub(crate) use gate::{Flag, Gate, Queued};
 pub(crate) use log::{Contents, Droppable, Log};
 pub(crate) use owner::Owner;
 pub(crate) use root::{RawRoot, RootSlot, Site};
 pub(crate) use shared::{Phase, Shared};
-pub(crate) use signal::Signal;
+pub(crate) use signal::{Signal, contain};
 pub(crate) use stop::{Holdup, Stopped, Stopper};
 
 use crate::memory::Address;
+use crate::sync::alert;
 use gate::Presence;
 use load::{Load, Usage};
 use std::cell::{Cell, RefCell};
@@ -52,6 +53,8 @@ impl Events {
     const TRANSIENT: u8 = 1 << 5;
     /// A `GcMutex` guard is alive.
     const GUARDED: u8 = 1 << 6;
+    /// More than one scope is open.
+    const NESTED: u8 = 1 << 7;
 }
 
 /// The cells belong to the owning thread while it is inside a scope, and to the stopping thread
@@ -78,6 +81,8 @@ pub(crate) struct Mutator {
     owner: Cell<Owner>,
     /// How many of their guards are alive.
     guards: Cell<usize>,
+    /// How many scopes are open besides the first.
+    depth: Cell<usize>,
     log: RefCell<Log>,
     /// Whether its thread has ended, so that another may take it over.
     is_vacant: AtomicBool,
@@ -100,6 +105,7 @@ impl Mutator {
             blocking_visit: AtomicU64::new(0),
             owner: Cell::new(Owner::fresh()),
             guards: Cell::new(0),
+            depth: Cell::new(0),
             log: RefCell::default(),
             is_vacant: AtomicBool::new(false),
         }
@@ -139,6 +145,28 @@ impl Mutator {
         true
     }
 
+    /// Opens a scope inside another, and returns its depth.
+    pub(crate) fn nest(&self) -> usize {
+        if self.log.try_borrow_mut().is_err() {
+            alert::refuse_reentry();
+        }
+        self.note(Events::NESTED);
+        self.depth.set(self.depth.get() + 1);
+        self.depth.get()
+    }
+
+    /// Ends one of several open scopes, and returns the depth of the innermost. Does nothing if only
+    /// one is open. So whatever order they end in, the thread is inside until the last has.
+    #[inline]
+    pub(crate) fn unnest(&self) -> Option<usize> {
+        let depth = self.depth.get();
+        self.depth.set(depth.checked_sub(1)?);
+        if depth == 1 {
+            self.events.set(self.events.get() & !Events::NESTED);
+        }
+        Some(depth)
+    }
+
     /// Where the open scope, or else the last one, was entered.
     fn site(&self) -> Site {
         // SAFETY: only a `Site` is ever stored.
@@ -150,7 +178,7 @@ impl Mutator {
     /// # Safety
     ///
     /// The thread is in a scope, and makes no other use of the log while the result lives. No
-    /// borrow is open already: a stop's end before any scope begins, and a scope's are all brief.
+    /// borrow is open already: a stop's end before any scope begins, and `nest` checks for a scope's.
     #[inline(always)]
     #[expect(clippy::mut_from_ref, reason = "the caller's contract makes it unique")]
     unsafe fn log_briefly(&self) -> &mut Log {

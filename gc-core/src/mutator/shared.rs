@@ -1,7 +1,7 @@
 //! What all the threads of one heap share.
 
 use super::chores::Chores;
-use super::{Gate, Load, Mutator, Signal};
+use super::{Gate, Load, Mutator, Signal, local};
 use crate::config::Config;
 use crate::object::Object;
 use crate::space::Spaces;
@@ -128,6 +128,13 @@ impl Shared {
         let members = self.members.lock();
         let by_present = members.mutators.iter().map(|mutator| mutator.allocated.load(Relaxed));
         members.allocated_by_former + by_present.sum::<u64>()
+    }
+
+    pub(crate) fn has_scope_on_another_thread(&self) -> bool {
+        // A thread that is gone may have the lock.
+        self.members.try_lock().is_none_or(|members| {
+            members.mutators.iter().any(|mutator| mutator.is_inside() && !local::is_own(mutator))
+        })
     }
 
     pub(crate) fn threads(&self) -> usize {

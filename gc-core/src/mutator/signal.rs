@@ -1,6 +1,7 @@
 //! Tells a driver that something may have died.
 
 use crate::object::Panic;
+use crate::sync::Process;
 use crate::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::task::Waker;
@@ -12,11 +13,13 @@ use std::task::Waker;
 pub(crate) struct Signal {
     changed: AtomicBool,
     driver: Option<Waker>,
+    /// The one in which the driver runs.
+    process: Process,
 }
 
 impl Signal {
     pub(crate) fn new(driver: Option<Waker>) -> Signal {
-        Signal { changed: AtomicBool::new(false), driver }
+        Signal { changed: AtomicBool::new(false), driver, process: Process::current() }
     }
 
     /// Notes a change that has just been made. Runs users' code, so the caller holds no lock.
@@ -36,7 +39,9 @@ impl Signal {
 
     #[cold]
     pub(crate) fn wake_driver(&self) {
-        if let Some(driver) = &self.driver {
+        if let Some(driver) = &self.driver
+            && self.process == Process::current()
+        {
             contain(|| driver.wake_by_ref());
         }
     }
@@ -44,7 +49,7 @@ impl Signal {
 
 /// Calls a waker. Its panic goes no further than the panic hook, since the caller may have dead
 /// values to drop or other tasks to wake.
-pub(super) fn contain(wake: impl FnOnce()) {
+pub(crate) fn contain(wake: impl FnOnce()) {
     if let Some(panic) = Panic::catch(|| "waker", wake) {
         panic.discard();
     }

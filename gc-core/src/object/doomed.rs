@@ -4,6 +4,7 @@
 //! run on any thread, for as long as it likes, with no lock held and no phase waiting for it.
 
 use super::{Object, Shape};
+use crate::executor::Executor;
 use crate::memory::{Address, Chunk, WORD};
 use std::any::Any;
 use std::cell::Cell;
@@ -88,7 +89,17 @@ impl Doomed {
     }
 
     /// Drops every value, whichever of them panic. The buffers stay, for the next batch.
-    pub(crate) fn destroy(&mut self, panics: &mut Vec<Panic>) {
+    pub(crate) fn destroy(&mut self, executor: &dyn Executor, panics: &mut Vec<Panic>) {
+        let in_context = || executor.in_context(&mut || self.destroy_all(panics));
+        let failure = Panic::catch(|| "executor", in_context);
+        // An executor that fails costs the values their context, and not their destructors.
+        if !self.is_empty() {
+            self.destroy_all(panics);
+        }
+        panics.extend(failure);
+    }
+
+    fn destroy_all(&mut self, panics: &mut Vec<Panic>) {
         let mut next = Address::of(self.words.as_mut_ptr());
         for (shape, len) in self.values.drain(..) {
             let bytes = words_of(shape, len) * WORD;

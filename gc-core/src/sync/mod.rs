@@ -5,11 +5,16 @@
 //! ordering matters, and every clock or thread-local that decides which of them is used next.
 //! Atomics that lie in a chunk stay std's, because loom's cannot be made from raw bytes.
 
+pub(crate) mod alert;
 mod fences;
 #[cfg(loom)]
 mod model;
+#[cfg(not(loom))]
+mod mutex;
+mod process;
 
 pub(crate) use fences::Fences;
+pub use process::Process;
 
 #[cfg(loom)]
 pub(crate) use {
@@ -21,10 +26,17 @@ pub(crate) use {
 
 #[cfg(not(loom))]
 pub(crate) use {
-    parking_lot::{Condvar, Mutex, MutexGuard},
+    mutex::{Condvar, Mutex, MutexGuard},
     std::hint::spin_loop,
     std::sync::atomic,
     std::thread::{sleep, yield_now},
     std::thread_local as per_thread,
     std::time::Instant,
 };
+
+/// Ends the process. It allocates nothing, and does not panic if standard error is closed.
+#[cold]
+pub(crate) fn abort(message: &str) -> ! {
+    let _ = std::io::Write::write_all(&mut std::io::stderr(), message.as_bytes());
+    std::process::abort()
+}

@@ -155,3 +155,29 @@ fn dead_values_with_finalisers_do_not_pile_up() {
     }
     assert!(heap.stats().finalizers_finished > 75_000, "{}", heap.stats());
 }
+
+#[test]
+fn young_garbage_alone_brings_major_cycles_unless_the_heap_is_manual() {
+    let rewound = |heap: &Heap| heap.enter(|cx| _ = cx.alloc([0u8; 4 * KIB]));
+    let stored = |heap: &Heap| heap.enter(|cx| drop(cx.root(cx.alloc([0u8; 4 * KIB]))));
+    for request in [rewound, stored] {
+        for manual in [false, true] {
+            let (heap, journal) =
+                (heap_with(Config::default().with_manual(manual)), Journal::new());
+            heap.add_finalizer(&node(&heap, 1), journal.finalizer("due"));
+            (0..80 * MIB / (4 * KIB)).for_each(|_| request(&heap));
+            assert_eq!(journal.is_empty(), manual);
+            assert_eq!(heap.stats().major_collections, u64::from(!manual));
+        }
+    }
+}
+
+#[test]
+fn the_more_is_alive_the_more_young_garbage_pays_for_a_cycle() {
+    let heap = heap_with(Config::default());
+    let _live = list(&heap, (4 * MIB / Node::BYTES) as u64);
+    heap.full_major();
+    let before = heap.stats();
+    (0..700 * MIB / (4 * KIB)).for_each(|_| heap.enter(|cx| _ = cx.alloc([0u8; 4 * KIB])));
+    assert_eq!(heap.stats().since(&before).major_collections, 1);
+}

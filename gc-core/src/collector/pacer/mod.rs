@@ -30,6 +30,14 @@ const LEAST_LIVE: usize = 3 << 20;
 /// However near the limit is, a cycle starts only after this much allocation.
 const LEAST_HEADROOM: usize = 64 << 10;
 
+/// Young garbage fills no headroom, but old values die meanwhile. So a bare heap starts a cycle once
+/// it has allocated this multiple of the last one's work, which keeps the cost to a few percent.
+const YOUNG_BYTES_PER_WORK: u64 = 128;
+const LEAST_YOUNG_BYTES: u64 = 64 << 20;
+
+/// An open cycle then gets a unit of work for this many young bytes.
+const YOUNG_BYTES_PER_SLICE_WORK: u64 = 16;
+
 /// Below this, the fixed cost of a stop outweighs the copying.
 const LEAST_MINOR_BUDGET: usize = 128 << 10;
 
@@ -52,6 +60,8 @@ pub(super) struct MajorPacer {
     work: usize,
     /// When a mutator last took a slice.
     sliced_at: f64,
+    /// What a bare heap has allocated young since the newest cycle started.
+    young: u64,
 }
 
 impl MajorPacer {
@@ -83,12 +93,19 @@ impl MajorPacer {
 
     pub(super) fn is_cycle_due(&self, config: &Config, now: Totals) -> bool {
         self.pressure(config, now) >= TRIGGER
+            || self.young >= (self.last_work as u64 * YOUNG_BYTES_PER_WORK).max(LEAST_YOUNG_BYTES)
+    }
+
+    /// Returns the work that these bytes pay for, if there is any to do.
+    pub(super) fn add_young(&mut self, bytes: u64) -> usize {
+        self.young += bytes;
+        (bytes / YOUNG_BYTES_PER_SLICE_WORK) as usize
     }
 
     pub(super) fn begin_cycle(&mut self, now: Totals) {
         let grown = now.old.saturating_sub(self.start.old) as usize;
         self.planned_work = self.last_work + grown / 2;
-        (self.start, self.work, self.sliced_at) = (now, 0, 0.0);
+        (self.start, self.work, self.sliced_at, self.young) = (now, 0, 0.0, 0);
     }
 
     pub(super) fn add_work(&mut self, work: usize) {

@@ -1,0 +1,90 @@
+//! Tasks that wait to enter a scope. Each is woken once, when its own wait is over.
+
+use super::{Collector, Way};
+use crate::mutator::{Flag, contain};
+use crate::sync::Mutex;
+use std::sync::Arc;
+use std::task::{Poll, Waker};
+
+/// What a task waits for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Until {
+    /// The stop that its thread held up.
+    Stop(Way),
+    /// The end of the cycle with this number, which the driver works on.
+    Cycle(u64),
+    /// The end of the current stop.
+    Open,
+}
+
+/// Empty once the wait is over.
+type WakerSlot = Arc<Mutex<Option<Waker>>>;
+
+/// Grouped, so that a look at them costs the same however many wait.
+#[derive(Default)]
+pub(super) struct Tasks(Mutex<Vec<(Until, Vec<WakerSlot>)>>);
+
+/// One task's wait.
+pub(crate) struct Wait {
+    pub(crate) until: Until,
+    slot: Option<WakerSlot>,
+}
+
+impl Wait {
+    pub(crate) fn new(until: Until) -> Wait {
+        Wait { until, slot: None }
+    }
+
+    pub(crate) fn poll(&mut self, collector: &Collector, waker: &Waker) -> Poll<()> {
+        let waker = waker.clone();
+        if let Some(slot) = &self.slot {
+            let earlier = slot.lock().replace(waker);
+            if earlier.is_none() {
+                return Poll::Ready(());
+            }
+        } else {
+            collector.tasks.add(self.until, self.slot.insert(Arc::new(Mutex::new(Some(waker)))));
+        }
+        // After the waker has gone in, so that the end of the wait cannot be missed.
+        if collector.has_come(self.until) { Poll::Ready(()) } else { Poll::Pending }
+    }
+}
+
+impl Drop for Wait {
+    fn drop(&mut self) {
+        let waker = self.slot.as_ref().and_then(|slot| slot.lock().take());
+        drop(waker);
+    }
+}
+
+impl Tasks {
+    fn add(&self, until: Until, slot: &WakerSlot) {
+        let groups = &mut *self.0.lock();
+        match groups.iter_mut().find(|(awaited, _)| *awaited == until) {
+            Some((_, slots)) => slots.push(Arc::clone(slot)),
+            None => groups.push((until, vec![Arc::clone(slot)])),
+        }
+    }
+}
+
+impl Collector {
+    fn has_come(&self, until: Until) -> bool {
+        match until {
+            Until::Stop(way) => !way.lasts(&self.shared),
+            Until::Cycle(cycle) => !self.is_driven() || self.is_wait_over(cycle),
+            Until::Open => !self.shared.gate.has(Flag::Closed),
+        }
+    }
+
+    /// Follows whatever can end a wait. It runs users' code, so the caller holds no lock.
+    pub(crate) fn wake_tasks(&self) {
+        let awaited: Vec<Until> = self.tasks.0.lock().iter().map(|(until, _)| *until).collect();
+        for until in awaited.into_iter().filter(|&until| self.has_come(until)) {
+            let group = self.tasks.0.lock().extract_if(.., |group| group.0 == until).next();
+            for slot in group.into_iter().flat_map(|(_, slots)| slots) {
+                let waker = slot.lock().take();
+                waker.into_iter().for_each(|waker| contain(|| waker.wake()));
+            }
+        }
+    }
+}
