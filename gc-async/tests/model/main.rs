@@ -10,6 +10,8 @@ mod board;
 mod collections;
 mod host;
 mod model;
+mod moves;
+mod nest;
 mod object;
 mod run;
 mod steps;

@@ -1,5 +1,6 @@
 //! What the graph should be, in plain Rust, and what has been seen to die.
 
+use crate::nest::Sketch;
 use crate::object::PLACES;
 use std::collections::{HashMap, HashSet};
 
@@ -13,6 +14,8 @@ pub struct Record {
     pub is_weak: bool,
     /// Keys and their data.
     pub bindings: Vec<(Id, Id)>,
+    /// What a nest holds.
+    pub nest: Option<Sketch>,
     /// The heap has shown it to be gone for good, so it must never be seen again.
     pub is_gone: bool,
     pub is_dropped: bool,
@@ -69,6 +72,7 @@ impl Model {
                     assert!(!record.is_gone, "object {id} died while it was reachable");
                     unvisited.extend(record.cell);
                     unvisited.extend(record.places.iter().flatten().filter(|_| !record.is_weak));
+                    record.nest.iter().for_each(|nest| nest.list_targets(&mut unvisited));
                     waiting.extend(&record.bindings);
                 }
             }

@@ -1,6 +1,7 @@
 //! The managed side: objects of every kind, and the reports of their deaths.
 
 use crate::model::Id;
+use crate::nest::Nest;
 use gc_async::{
     ByIdentity, Ephemeron, Gc, GcArray, GcCell, GcMap, GcMutex, GcVec, Resource, Root, Scope,
     Trace, WeakArray, WeakKeyMap,
@@ -31,6 +32,7 @@ pub enum Body<'gc> {
     Weak(WeakArray<'gc, Object<'gc>>),
     Ephemeron(Ephemeron<'gc, Object<'gc>, Object<'gc>>),
     WeakMap(WeakKeyMap<'gc, Object<'gc>, Object<'gc>, ByIdentity>),
+    Nest(Nest<'gc>),
 }
 
 impl<'gc> Object<'gc> {
@@ -54,7 +56,7 @@ impl<'gc> Object<'gc> {
             Body::Array(array) => array.get(array.len() - 1 - index),
             Body::Map(map) => map.get(&index),
             Body::Weak(array) => array.get(cx, array.len() - 1 - index),
-            Body::Ephemeron(_) | Body::WeakMap(_) => None,
+            Body::Ephemeron(_) | Body::WeakMap(_) | Body::Nest(_) => None,
         }
     }
 

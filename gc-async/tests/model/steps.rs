@@ -2,19 +2,25 @@
 
 use crate::host::Host;
 use crate::model::{Id, Record};
+use crate::moves::Pockets;
 use crate::object::{Body, Event, Object, PLACES, Pointer, Token};
 use crate::world::{Held, ROOTS, World};
 use fastrand::Rng;
 use gc_async::{Ephemeron, GcArray, GcCell, GcMap, GcMutex, GcVec, Scope, WeakArray, WeakKeyMap};
 
 pub struct Steps<'a, 'gc> {
-    world: &'a mut World,
+    pub world: &'a mut World,
     host: &'a Host,
-    cx: &'a Scope<'gc>,
+    pub cx: &'a Scope<'gc>,
+    /// The scope's number.
+    pub scope: u64,
     /// The objects that the scope has made or found.
-    hand: Vec<Pointer<'gc>>,
+    pub hand: Vec<Pointer<'gc>>,
+    pub pockets: Pockets<'gc>,
+    /// A step may be taken while another holds its guards, but no third.
+    pub is_inside_a_step: bool,
     /// Older objects are not written to, in a scope that is to be rewound.
-    first_writable: Id,
+    pub first_writable: Id,
 }
 
 /// Mostly `short`, and now and then enough for an object that is born old, or large.
@@ -29,33 +35,47 @@ fn length(rng: &mut Rng, short: usize) -> usize {
 impl<'a, 'gc> Steps<'a, 'gc> {
     pub fn run(world: &'a mut World, host: &'a Host, cx: &'a Scope<'gc>) {
         let (count, may_escape) = (world.rng.u32(1..60), world.rng.u8(..4) != 0);
-        let first_writable = if may_escape { 0 } else { world.clock + 1 };
-        let mut steps = Steps { world, host, cx, hand: Vec::new(), first_writable };
+        let scope = world.next_scope();
+        let mut steps = Steps {
+            world,
+            host,
+            cx,
+            scope,
+            hand: Vec::new(),
+            pockets: Pockets::default(),
+            is_inside_a_step: false,
+            first_writable: if may_escape { 0 } else { scope },
+        };
         for _ in 0..count {
             steps.world.clock += 1;
-            match steps.world.rng.u32(..1000) {
+            match steps.world.rng.u32(..1200) {
                 _ if steps.hand.is_empty() => steps.open_root(),
                 0..100 => steps.open_root(),
                 100..250 => steps.allocate(),
                 250..255 => host.heap.enter(|_| steps.allocate()),
                 255..650 => steps.read(),
                 650..985 => steps.write(),
+                1000.. => steps.move_parts(),
                 _ if !may_escape => steps.read(),
                 985..994 => steps.replace_root(),
                 994..999 => steps.add_finalizer(),
-                _ => steps.cancel_finalizer(),
+                999 => steps.cancel_finalizer(),
             }
         }
     }
 
     /// Prefers the newest, so that reads go deep.
-    fn pick(&mut self) -> Pointer<'gc> {
+    pub fn pick(&mut self) -> Pointer<'gc> {
         let (rng, len) = (&mut self.world.rng, self.hand.len());
         self.hand[rng.usize(..len).max(rng.usize(..len))]
     }
 
+    pub fn pick_or_none(&mut self) -> Option<Pointer<'gc>> {
+        (self.world.rng.u8(..6) != 0).then(|| self.pick())
+    }
+
     #[track_caller]
-    fn take(&mut self, found: Option<Pointer<'gc>>, expected: Option<Id>) {
+    pub fn take(&mut self, found: Option<Pointer<'gc>>, expected: Option<Id>) {
         assert_eq!(found.map(|object| object.id()), expected);
         if let Some(object) = found {
             self.world.model.live(object.id());
@@ -78,13 +98,20 @@ impl<'a, 'gc> Steps<'a, 'gc> {
     }
 
     fn allocate(&mut self) {
+        self.allocate_with(Self::make_body);
+    }
+
+    pub fn allocate_with(
+        &mut self,
+        make_body: impl FnOnce(&mut Self, Id, &mut Record) -> Body<'gc>,
+    ) -> Pointer<'gc> {
         let (id, events) = (self.world.clock, self.world.sender.clone());
         let first = (!self.hand.is_empty() && self.world.rng.bool()).then(|| self.pick());
         let mut record = Record { cell: first.map(|first| first.id()), ..Record::default() };
-        let body = self.make_body(id, &mut record);
+        let body = make_body(self, id, &mut record);
         self.world.model.records.insert(id, record);
         let object = Object { token: Token { id, events }, cell: GcCell::new(first), body };
-        self.hand.push(self.cx.alloc(object));
+        *self.hand.push_mut(self.cx.alloc(object))
     }
 
     fn make_body(&mut self, id: Id, record: &mut Record) -> Body<'gc> {
@@ -124,6 +151,9 @@ impl<'a, 'gc> Steps<'a, 'gc> {
         if index == PLACES {
             let expected = record.cell;
             return self.take(object.cell.get(), expected);
+        }
+        if record.nest.is_some() {
+            return self.read_nest(object);
         }
         if let Some(&(key, data)) = record.bindings.get(index) {
             let Some(found) = object.binding(self.cx, key) else {

@@ -2,14 +2,19 @@
 
 use crate::host::{Host, PATIENCE, tolerating_finalizers};
 use crate::model::{Id, Model};
-use crate::object::{Body, Event, Object, PLACES, Pointer};
+use crate::nest::{Finding, Sketched};
+use crate::object::{Body, Event, Object, PLACES};
 use fastrand::Rng;
 use gc_async::{Registration, Root, Scope};
 use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Instant;
 
 pub const ROOTS: usize = 200;
+
+/// These further roots keep recent nests, so that they grow old and are looked at again.
+pub const NEST_ROOTS: Range<usize> = ROOTS..ROOTS + 64;
 
 pub struct Held {
     pub id: Id,
@@ -31,7 +36,8 @@ pub struct World {
 
 impl World {
     pub fn new(rng: Rng) -> World {
-        let ((sender, events), roots) = (mpsc::channel(), (0..ROOTS).map(|_| None).collect());
+        let ((sender, events), roots) =
+            (mpsc::channel(), (0..NEST_ROOTS.end).map(|_| None).collect());
         World {
             rng,
             model: Model::default(),
@@ -41,6 +47,11 @@ impl World {
             sender,
             events,
         }
+    }
+
+    /// A scope is numbered by its first operation.
+    pub fn next_scope(&self) -> u64 {
+        self.clock + 1
     }
 
     /// Checks each death that has been reported, and revives half of the finalised objects.
@@ -104,7 +115,7 @@ impl World {
 
     /// Checks every pointer of every object that a program could reach, and returns their ids.
     fn compare<'gc>(&self, cx: &Scope<'gc>) -> HashSet<Id> {
-        let mut unvisited: Vec<(Option<Pointer<'gc>>, Option<Id>)> = self
+        let mut unvisited: Vec<Finding<'gc>> = self
             .roots
             .iter()
             .flatten()
@@ -121,6 +132,9 @@ impl World {
             for &(key, data) in &record.bindings {
                 let (found_key, found_data) = object.binding(cx, key).unzip();
                 unvisited.extend([(found_key, Some(key)), (found_data, Some(data))]);
+            }
+            if let Body::Nest(nest) = &object.body {
+                nest.compare(cx, self.next_scope(), record.nest.as_ref().unwrap(), &mut unvisited);
             }
             let bindings = match &object.body {
                 Body::Ephemeron(ephemeron) => usize::from(ephemeron.is_alive(cx)),
