@@ -1,15 +1,16 @@
 //! Messages that must be seen: through `tracing`, or on standard error if nothing subscribes.
 
-use std::fmt::Display;
+use std::cell::Cell;
+use std::fmt::{self, Display};
 use std::io::Write;
 use std::panic::Location;
 use std::time::{Duration, Instant};
 
 use tracing::subscriber::NoSubscriber;
-use tracing::{Dispatch, Level, field};
+use tracing::{Dispatch, field};
 
 use crate::failure::Failure;
-use crate::unwind::contain;
+use crate::unwind::{catch, contain};
 
 /// The heap's spans have the same target, so one filter covers both.
 pub(crate) const TARGET: &str = "gc";
@@ -23,16 +24,23 @@ pub(crate) fn subscriber() -> Option<Dispatch> {
 
 /// Logs a failure that no listener took. Neither a filter nor a broken subscriber can hide it.
 pub(crate) fn failure(failure: &Failure) {
-    let mut logged = false;
-    contain(|| {
-        if tracing::event_enabled!(target: TARGET, Level::ERROR) {
-            let location = failure.site().location().map(field::display);
-            tracing::error!(target: TARGET, location, "{failure}");
-            logged = true;
-        }
+    // A subscriber may accept an event that each of its layers then turns down, so only the
+    // formatting of the message shows that it went anywhere.
+    let is_formatted = Cell::new(false);
+    let message = fmt::from_fn(|f| {
+        is_formatted.set(true);
+        failure.fmt(f)
     });
-    if !logged {
-        contain(|| print("error", failure));
+    let mut is_logged = false;
+    if subscriber().is_some() {
+        contain(|| {
+            let location = failure.site().location().map(field::display);
+            tracing::error!(target: TARGET, location, "{message}");
+            is_logged = is_formatted.get();
+        });
+    }
+    if !is_logged && catch(|| print("error", failure)).is_err() {
+        print("error", format_args!("{} failed, and its error cannot be shown", failure.site()));
     }
 }
 

@@ -1,4 +1,4 @@
-//! loom's check of the hand-over of finalisers to jobs: the real link, ledger and dispatcher, under
+//! loom's check of the hand-over of finalisers to jobs, and of failures to streams: the real code, under
 //! every interleaving with up to three preemptions. The model's first thread is the collector's.
 
 pub(crate) mod sync;
@@ -175,5 +175,21 @@ fn a_finalizer_that_races_with_shutdown_runs_or_is_listed_or_is_reported() {
         let ran = world.end().len();
         let reported = jobs.stats(0).jobs_failed as usize;
         assert_eq!(ran + *listed.lock() + reported, 3);
+    });
+}
+
+#[test]
+fn a_failure_that_races_with_the_drop_of_a_stream_is_read_or_reaches_the_parent() {
+    check(|| {
+        let parent = Monitor::new("parent");
+        let mut heard_by_parent = parent.errors();
+        // It outlives the race, so that a failure stranded in its buffers is not set free.
+        let monitor = parent.within_sync(|| Monitor::new("child"));
+        let (mut errors, reporter) = (monitor.errors(), monitor.clone());
+        spawn_thread(move || ["a", "b"].into_iter().for_each(|error| reporter.report(error)));
+        let read = errors.try_recv().into_iter().count();
+        drop(errors);
+        join_all();
+        assert_eq!(read + std::iter::from_fn(|| heard_by_parent.try_recv()).count(), 2);
     });
 }

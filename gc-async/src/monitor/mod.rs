@@ -2,35 +2,30 @@
 
 mod errors;
 mod node;
+mod policy;
 mod protect;
+mod queue;
 mod supervised;
 mod try_with;
 
-use std::cell::RefCell;
+use std::borrow::Cow;
 use std::error::Error;
 use std::fmt;
 use std::future::poll_fn;
 use std::pin::pin;
-use std::sync::Arc;
 
+use gc_core::driver::JobSpan;
 use tokio::task::JoinHandle;
-use tracing::Instrument;
 
 pub use errors::Errors;
-pub use node::RootPolicy;
+pub use policy::{Later, RootPolicy};
 pub use protect::protect;
-pub use try_with::{Later, try_with, try_with_later};
+pub use try_with::{try_with, try_with_later};
 
 use crate::failure::{Cause, Failure};
-use crate::local;
 use crate::site::{Site, SiteKind};
-use crate::sync;
-use node::Node;
+use node::NodeRef;
 use supervised::Supervised;
-
-sync::thread_local! {
-    static CURRENT: RefCell<Option<Arc<Node>>> = const { RefCell::new(None) };
-}
 
 /// The place where the failures of background work arrive.
 ///
@@ -53,10 +48,7 @@ sync::thread_local! {
 /// # }
 /// ```
 #[derive(Clone)]
-pub struct Monitor {
-    /// `None` is the root, so that a program with no monitors counts no references.
-    node: Option<Arc<Node>>,
-}
+pub struct Monitor(NodeRef);
 
 impl Monitor {
     /// How many unread failures a stream from [`errors`](Monitor::errors) holds.
@@ -64,19 +56,19 @@ impl Monitor {
 
     /// Makes a child of the current monitor.
     pub fn new(name: impl Into<String>) -> Monitor {
-        Monitor::current().child(name.into(), Later::Caller)
+        Monitor::current().child(name.into().into(), Later::Caller)
     }
 
     /// The monitor that the calling code runs under: the root, unless something has set another.
     #[inline]
     pub fn current() -> Monitor {
-        Monitor { node: local::get(&CURRENT) }
+        Monitor(NodeRef::current())
     }
 
     /// The ancestor of every monitor in the process.
     #[inline]
     pub fn root() -> Monitor {
-        Monitor { node: None }
+        Monitor(NodeRef(None))
     }
 
     /// Chooses, for the whole process, what follows a failure that climbs past the root.
@@ -86,17 +78,19 @@ impl Monitor {
 
     /// The name that the monitor was made with.
     pub fn name(&self) -> &str {
-        self.node().name()
+        &self.0.name
     }
 
     /// The monitor that was current when this one was made. The root has none.
+    ///
+    /// A chain more than 64 deep leaves out ancestors that nothing else holds or listens to.
     pub fn parent(&self) -> Option<Monitor> {
-        self.node.as_ref().map(|node| node.parent())
+        (!self.is(&Monitor::root())).then(|| Monitor(self.0.parent()))
     }
 
     /// How many failures have reached this monitor, whether they stopped here or climbed on.
     pub fn error_count(&self) -> u64 {
-        self.node().error_count()
+        self.0.error_count()
     }
 
     /// Whether any failure has reached this monitor.
@@ -106,7 +100,7 @@ impl Monitor {
 
     /// Whether a stream is listening, so that failures stop here.
     pub fn is_detached(&self) -> bool {
-        self.node().is_detached()
+        self.0.is_detached()
     }
 
     /// Runs a future with this monitor as the current one.
@@ -114,22 +108,17 @@ impl Monitor {
     /// The future's own output, or panic, goes to the caller as usual. `tokio::spawn` does not
     /// pass the monitor on; [`Monitor::spawn`] does.
     pub fn within<F: IntoFuture>(&self, future: F) -> impl Future<Output = F::Output> + use<F> {
-        let mut node = self.node.clone();
-        let future = future.into_future();
+        let (node, future) = (self.0.clone(), future.into_future());
         async move {
             let mut future = pin!(future);
-            poll_fn(|cx| local::lend(&CURRENT, &mut node, || future.as_mut().poll(cx))).await
+            poll_fn(|cx| node.within(|| future.as_mut().poll(cx))).await
         }
     }
 
     /// Calls a function with this monitor as the current one.
     #[inline]
     pub fn within_sync<R>(&self, body: impl FnOnce() -> R) -> R {
-        // Most jobs run under the root, as their dispatcher does.
-        if self.node.is_none() && local::with(&CURRENT, |_| ()).is_none() {
-            return body();
-        }
-        local::lend(&CURRENT, &mut self.node.clone(), body)
+        self.0.within(body)
     }
 
     /// Spawns a task under this monitor and the current tracing span.
@@ -144,8 +133,8 @@ impl Monitor {
     where
         F: Future<Output: Send> + Send + 'static,
     {
-        let task = Supervised::new(future, self.clone(), Site::here(SiteKind::Task));
-        tokio::spawn(task.in_current_span())
+        let site = Site::here(SiteKind::Task);
+        tokio::spawn(Supervised::new(future, self.clone(), JobSpan::current(), site))
     }
 
     /// Sends an error to this monitor, as if a job had returned it.
@@ -165,16 +154,14 @@ impl Monitor {
 
     /// As [`errors`](Monitor::errors), with a buffer of the given size, or 1 if that is 0.
     pub fn errors_with_capacity(&self, capacity: usize) -> Errors {
-        let (sender, errors) = errors::channel(capacity);
-        self.node().add_stream(sender);
-        errors
+        Errors::new(&self.0, capacity)
     }
 
     /// Waits for the first failure that reaches this monitor after this call.
     ///
     /// It does not detach the monitor: the failure also goes where it would have gone.
     pub fn next_error(&self) -> impl Future<Output = Failure> + Send + use<> {
-        let next = self.node().add_waiter();
+        let next = self.0.add_waiter();
         let monitor = self.clone();
         async move {
             let _keeps_the_sender = monitor;
@@ -182,24 +169,20 @@ impl Monitor {
         }
     }
 
-    pub(crate) fn child(&self, name: String, later: Later) -> Monitor {
-        Monitor { node: Some(Arc::new(Node::new(name, self.clone(), later))) }
+    pub(crate) fn child(&self, name: Cow<'static, str>, later: Later) -> Monitor {
+        Monitor(self.0.child(name, later))
     }
 
     pub(crate) fn fail(&self, cause: Cause, site: Site) {
-        self.deliver(Failure::new(cause, site, self.name()));
+        self.0.fail(cause, site);
     }
 
     pub(crate) fn deliver(&self, failure: Failure) {
-        node::climb(Some(self.clone()), &failure);
+        node::climb(Some(self.0.clone()), &failure);
     }
 
     pub(crate) fn is(&self, other: &Monitor) -> bool {
-        std::ptr::eq(self.node(), other.node())
-    }
-
-    fn node(&self) -> &Node {
-        self.node.as_deref().unwrap_or(&node::ROOT)
+        std::ptr::eq(&*self.0, &*other.0)
     }
 }
 

@@ -1,8 +1,10 @@
 //! A cleanup that follows a future, however the future ends.
 
+use std::future::poll_fn;
+
 use futures::future::BoxFuture;
+use gc_core::driver::JobSpan;
 use tokio::runtime::Handle;
-use tracing::Instrument;
 
 use super::try_with::first_of;
 use super::{Later, Monitor};
@@ -44,7 +46,8 @@ where
         steps.await?.map_err(|error| Failure::new(Cause::Error(error), site, monitor.name()))
     };
     let mut owed = Owed {
-        cleanup: Some(Box::pin(cleanup.in_current_span())),
+        cleanup: Some(Box::pin(cleanup)),
+        span: JobSpan::current(),
         body_failure: None,
         monitor: Monitor::current(),
         site,
@@ -74,6 +77,7 @@ fn own_monitor() -> Monitor {
 /// What is still to be done if the caller goes away.
 struct Owed {
     cleanup: Option<BoxFuture<'static, Result<(), Failure>>>,
+    span: JobSpan,
     body_failure: Option<Failure>,
     monitor: Monitor,
     site: Site,
@@ -84,7 +88,8 @@ struct Owed {
 impl Owed {
     async fn pay(&mut self) -> Result<(), Failure> {
         let Some(cleanup) = &mut self.cleanup else { return Ok(()) };
-        let result = self.monitor.within(cleanup).await;
+        let in_span = poll_fn(|cx| self.span.in_scope(|| cleanup.as_mut().poll(cx)));
+        let result = self.monitor.within(in_span).await;
         self.cleanup = None;
         result
     }
@@ -102,6 +107,7 @@ impl Drop for Owed {
         // With no runtime of its own, this one reports itself if the task is dropped too.
         let mut rest = Owed {
             cleanup: Some(cleanup),
+            span: self.span.clone(),
             body_failure: None,
             monitor: self.monitor.clone(),
             site: self.site,
@@ -109,7 +115,7 @@ impl Drop for Owed {
         };
         runtime.spawn(async move {
             if let Err(failure) = rest.pay().await {
-                rest.monitor.deliver(failure);
+                rest.span.in_scope(|| rest.monitor.deliver(failure));
             }
         });
     }

@@ -3,43 +3,49 @@
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
+use gc_core::driver::JobSpan;
+
 use super::Monitor;
 use crate::site::Site;
 use crate::unwind::Guarded;
 
-/// Polls and drops a future under a monitor. Its output is `None` if it panicked.
+/// Polls and drops a future under a monitor and a span. Its output is `None` if it panicked.
 pub(super) struct Supervised<F: Future> {
     future: Guarded<F>,
     monitor: Monitor,
+    span: JobSpan,
     site: Site,
 }
 
 impl<F: Future> Supervised<F> {
-    pub(super) fn new(future: F, monitor: Monitor, site: Site) -> Self {
-        Supervised { future: Guarded::new(Box::pin(future)), monitor, site }
+    pub(super) fn new(future: F, monitor: Monitor, span: JobSpan, site: Site) -> Self {
+        Supervised { future: Guarded::new(Box::pin(future)), monitor, span, site }
     }
 
-    fn discard(&mut self) {
-        if let Err(cause) = self.monitor.within_sync(|| self.future.discard()) {
-            self.monitor.fail(cause, self.site);
-        }
-    }
 }
 
 impl<F: Future> Future for Supervised<F> {
     type Output = Option<F::Output>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.get_mut();
-        let result = ready!(this.monitor.within_sync(|| this.future.poll(cx)));
-        let output = result.map_err(|cause| this.monitor.fail(cause, this.site)).ok();
-        this.discard();
-        Poll::Ready(output)
+        let Supervised { future, monitor, span, site } = self.get_mut();
+        span.in_scope(|| {
+            let result = ready!(monitor.within_sync(|| future.poll(cx)));
+            let output = result.map_err(|cause| monitor.fail(cause, *site)).ok();
+            discard(future, monitor, *site);
+            Poll::Ready(output)
+        })
     }
 }
 
 impl<F: Future> Drop for Supervised<F> {
     fn drop(&mut self) {
-        self.discard();
+        self.span.in_scope(|| discard(&mut self.future, &self.monitor, self.site));
+    }
+}
+
+fn discard(future: &mut Guarded<impl Future>, monitor: &Monitor, site: Site) {
+    if let Err(cause) = monitor.within_sync(|| future.discard()) {
+        monitor.fail(cause, site);
     }
 }

@@ -1,46 +1,16 @@
 //! Turns the first failure under a future into its result.
 
-use std::fmt;
 use std::future::poll_fn;
 use std::task::Poll;
 
-use futures::{FutureExt, StreamExt};
+use futures::FutureExt;
+use gc_core::driver::JobSpan;
 
 use super::Monitor;
+use super::policy::Later;
 use super::supervised::Supervised;
 use crate::failure::Failure;
 use crate::site::{Site, SiteKind};
-
-/// Where the failures go that come after [`try_with_later`] has its answer.
-#[derive(Default)]
-#[non_exhaustive]
-pub enum Later {
-    /// To the caller's monitor.
-    #[default]
-    Caller,
-    /// To the log.
-    Log,
-    /// To a function, on the thread that failed. If it panics, the caller's monitor gets both the
-    /// panic and the failure.
-    Call(Box<dyn Fn(Failure) + Send + Sync>),
-}
-
-impl Later {
-    /// [`Later::Call`], with the boxing done.
-    pub fn call(callback: impl Fn(Failure) + Send + Sync + 'static) -> Later {
-        Later::Call(Box::new(callback))
-    }
-}
-
-impl fmt::Debug for Later {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Later::Caller => "Caller",
-            Later::Log => "Log",
-            Later::Call(_) => "Call(..)",
-        })
-    }
-}
 
 /// Runs a future under a monitor of its own, and returns its output or the first failure,
 /// whichever comes first. Later failures go to the caller's monitor.
@@ -85,9 +55,9 @@ pub(super) async fn first_of<F: Future>(
     future: F,
 ) -> Result<F::Output, Failure> {
     let mut errors = monitor.errors();
-    let mut body = Supervised::new(future, monitor, site);
+    let mut body = Supervised::new(future, monitor, JobSpan::default(), site);
     poll_fn(|cx| {
-        if let Poll::Ready(Some(failure)) = errors.poll_next_unpin(cx) {
+        if let Poll::Ready(Some(failure)) = errors.take(Some(cx.waker())) {
             return Poll::Ready(Err(failure));
         }
         body.poll_unpin(cx).map(|output| match errors.try_recv() {

@@ -55,7 +55,7 @@ impl<T: Send + Sync + 'static> Resource<T> {
 /// Runs a job to its end, and returns its failures if it had any.
 async fn run(jobs: &Arc<Jobs>, job: Option<Job>) -> Option<Errors> {
     let mut job = job?;
-    let monitor = job.monitor.child(job.monitor.name().to_owned(), Later::Caller);
+    let monitor = job.monitor.child(job.monitor.name().to_owned().into(), Later::Caller);
     let errors = monitor.errors();
     job.monitor = monitor.clone();
     let ending = job.ending();
