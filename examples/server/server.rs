@@ -63,7 +63,7 @@ impl Server {
         let socket = socket.with_context(|| format!("cannot listen on {address}"))?;
         let address = socket.local_addr()?;
 
-        let gc = Service::start_with(config, faults.options())?;
+        let gc = Service::start_with(config, faults.options().with_linked_spans(true))?;
         let descriptors = gc.budget("transcripts", settings.max_open()?);
         let observers = Observers::start(settings.outputs, &gc)?;
 

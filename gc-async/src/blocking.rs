@@ -2,7 +2,7 @@
 
 use std::panic::resume_unwind;
 
-use tracing::Span;
+use gc_core::driver::JobSpan;
 
 use crate::jobs::Ticket;
 use crate::monitor::Monitor;
@@ -25,11 +25,10 @@ use crate::resource::Sequel;
 /// # Ok(()) }
 /// ```
 pub async fn blocking<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) -> R {
-    let (monitor, span) = (Monitor::current(), Span::current());
+    let (monitor, span) = (Monitor::current(), JobSpan::current());
     let (mut ticket, mut sequel) = (Ticket::current(), Sequel::current());
     let thread = tokio::task::spawn_blocking(move || {
-        let _entered = span.enter();
-        let work = || monitor.within_sync(work);
+        let work = || span.in_scope(|| monitor.within_sync(work));
         // The sequel is dropped in here too, so that what it queues counts as this job's doing.
         Ticket::lend(&mut ticket, move || Sequel::lend(&mut sequel, work))
     });

@@ -8,8 +8,9 @@ use std::time::Instant;
 use crossbeam_channel::Receiver;
 use gc_core::driver::{Driver, Next, Round};
 
+use crate::clock::Hold;
 use crate::failure::Cause;
-use crate::jobs::{Jobs, Watchdog};
+use crate::jobs::{Jobs, Watchdog, mark_collectors_thread};
 use crate::link::{Reply, Request};
 use crate::log;
 use crate::site::{Site, SiteKind};
@@ -20,9 +21,11 @@ struct Collector {
     jobs: Arc<Jobs>,
     watchdog: Watchdog,
     requests: Receiver<Request>,
-    /// Rounds that were asked for, oldest first, and who waits for each.
-    rounds: VecDeque<(Round, Option<Reply>)>,
+    /// Rounds that were asked for, oldest first, with when, and who waits for each.
+    rounds: VecDeque<(Round, Instant, Option<Reply>)>,
     timers: BTreeMap<Instant, Vec<Reply>>,
+    /// Keeps a paused clock still until the work that woke the thread is done.
+    hold: Option<Hold>,
     is_retiring: bool,
 }
 
@@ -38,11 +41,15 @@ pub(crate) fn spawn(
         requests,
         rounds: VecDeque::new(),
         timers: BTreeMap::new(),
+        hold: None,
         is_retiring: false,
     };
     let subscriber = log::subscriber();
     let body = move || {
         let _default = subscriber.as_ref().map(tracing::dispatcher::set_default);
+        let executor = collector.jobs.executor.clone();
+        let _context = executor.enter();
+        mark_collectors_thread();
         collector.live();
     };
     std::thread::Builder::new().name("gc-collector".into()).spawn(body).map(drop)
@@ -56,9 +63,9 @@ impl Collector {
         });
         contain(|| self.pass_on_findings());
         // The heap is bare again before anyone hears that the thread is gone.
-        let Collector { driver, requests, rounds, timers, .. } = self;
+        let Collector { driver, requests, rounds, timers, hold, .. } = self;
         contain(|| drop(driver));
-        contain(|| drop((requests, rounds, timers)));
+        contain(|| drop((requests, rounds, timers, hold)));
         stopper.into_iter().for_each(answer);
     }
 
@@ -71,6 +78,9 @@ impl Collector {
             self.finish_rounds();
             if self.is_retiring && self.rounds.is_empty() {
                 return None;
+            }
+            if next != Next::Now && self.rounds.is_empty() {
+                self.hold = None;
             }
             let now = Instant::now();
             let work_at = match next {
@@ -98,7 +108,7 @@ impl Collector {
 
     fn accept(&mut self, request: Request) -> Option<Reply> {
         match request {
-            Request::Wake => {}
+            Request::Wake(hold) => self.hold = hold.or(self.hold.take()),
             Request::Round(reply) => self.begin_round(Some(reply)),
             Request::Timer(time, reply) => self.timers.entry(time).or_default().push(reply),
             Request::Retire => {
@@ -111,22 +121,26 @@ impl Collector {
     }
 
     fn take_suggestion(&mut self) {
-        let is_wanted = self.jobs.link.take_suggestion() && self.rounds.is_empty();
-        if is_wanted && !self.driver.heap().config().manual() {
+        let is_manual = self.driver.heap().config().manual();
+        self.jobs.link.pacing.lock().is_manual = is_manual;
+        if self.jobs.link.take_suggestion() && self.rounds.is_empty() && !is_manual {
             self.begin_round(None);
         }
     }
 
     fn begin_round(&mut self, reply: Option<Reply>) {
-        self.rounds.push_back((self.driver.request_round(), reply));
+        self.rounds.push_back((self.driver.request_round(), Instant::now(), reply));
     }
 
     fn finish_rounds(&mut self) {
         // Counted first: a mutator may finish a round, and its findings must precede the answer.
-        let finished = self.rounds.iter().take_while(|(round, _)| self.driver.is_finished(*round));
+        let finished = self.rounds.iter().take_while(|(round, ..)| self.driver.is_finished(*round));
         let finished = finished.count();
         self.pass_on_findings();
-        self.rounds.drain(..finished).filter_map(|(_, reply)| reply).for_each(answer);
+        for (_, began, reply) in self.rounds.drain(..finished) {
+            self.jobs.link.pacing.lock().round_length = began.elapsed();
+            reply.into_iter().for_each(answer);
+        }
     }
 
     fn pass_on_findings(&mut self) {

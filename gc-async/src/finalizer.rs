@@ -71,6 +71,7 @@ impl Service {
         F: Fn() -> Fut + Send + Sync + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
+        self.refuse_fork("Service::add_alarm");
         let (monitor, site) = (Monitor::current(), Site::here(SiteKind::Alarm));
         let alarm = Arc::new(alarm);
         self.heap().add_alarm(move || {

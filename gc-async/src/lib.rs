@@ -60,6 +60,7 @@ mod clock;
 // It also keeps the core's `driver`, which is for other executors, out of the re-exports below.
 #[expect(hidden_glob_reexports)]
 mod driver;
+mod executor;
 mod failure;
 mod finalizer;
 mod jobs;
@@ -89,7 +90,9 @@ pub use jobs::finalize_release;
 pub use monitor::{Errors, Later, Monitor, RootPolicy, protect, try_with, try_with_later};
 pub use options::Options;
 pub use outcome::Outcome;
-pub use resource::{Acquired, Allocator, CloseError, DeallocateError, Resource};
+pub use resource::{
+    Acquired, Allocator, CloseError, DeallocateError, Deallocator, Resource, Retainer,
+};
 pub use service::{Service, StartError};
 pub use shutdown::{ShutdownReport, Stage, Unfinished};
 pub use site::{Site, SiteKind};

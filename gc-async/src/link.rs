@@ -7,16 +7,17 @@ use std::task::Wake;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
+use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-use crate::clock;
+use crate::clock::{self, Hold};
 use crate::sync::AtomicBool;
 
 pub(crate) type Reply = oneshot::Sender<()>;
 
 pub(crate) enum Request {
-    /// The heap or the watchdog has something new.
-    Wake,
+    /// The heap or the watchdog has something new. A paused clock waits until it is dealt with.
+    Wake(Option<Hold>),
     /// Collect in full, queue the jobs that this finds, and reply.
     Round(Reply),
     /// Reply at this time.
@@ -30,12 +31,21 @@ pub(crate) enum Request {
 /// The collector's thread has exited.
 pub(crate) struct Stopped;
 
+/// What the thread last said of its heap, for budgets.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Pacing {
+    pub(crate) is_manual: bool,
+    /// How long the last round took.
+    pub(crate) round_length: Duration,
+}
+
 pub(crate) struct Link {
     requests: Sender<Request>,
     /// Whether a `Wake` is on its way, so that a burst of them sends only one.
     woken: AtomicBool,
     /// Relaxed: the wake that follows each store publishes it.
     round_suggested: AtomicBool,
+    pub(crate) pacing: Mutex<Pacing>,
 }
 
 impl Link {
@@ -45,6 +55,7 @@ impl Link {
             requests,
             woken: AtomicBool::new(false),
             round_suggested: AtomicBool::new(false),
+            pacing: Mutex::default(),
         };
         (Arc::new(link), receiver)
     }
@@ -76,13 +87,28 @@ impl Link {
         self.ask(Request::Round).await
     }
 
-    /// Waits in real time, which unlike a tokio timer does not drive a paused clock forward. It
-    /// never ends if the thread has exited.
-    pub(crate) async fn sleep(&self, duration: Duration) {
-        let Some(end) = Instant::now().checked_add(duration) else { return pending().await };
-        if self.ask(|reply| Request::Timer(end, reply)).await.is_err() {
-            pending().await
+    /// Waits in real time, from now, and needs no timers of tokio's.
+    pub(crate) fn try_timer(&self, after: Duration) -> impl Future<Output = Result<(), Stopped>> {
+        let end = Instant::now().checked_add(after);
+        async move {
+            let Some(end) = end else { return pending().await };
+            self.ask(|reply| Request::Timer(end, reply)).await
         }
+    }
+
+    /// As `try_timer`, but it never ends if the thread has exited.
+    pub(crate) fn timer(&self, after: Duration) -> impl Future<Output = ()> {
+        let timer = self.try_timer(after);
+        async move {
+            if timer.await.is_err() {
+                pending().await
+            }
+        }
+    }
+
+    /// A pause between collections, which passes on a paused clock too.
+    pub(crate) async fn sleep(&self, duration: Duration) {
+        clock::on_either_clock(duration, self.timer(duration)).await;
     }
 
     pub(crate) async fn ask(&self, request: impl FnOnce(Reply) -> Request) -> Result<(), Stopped> {
@@ -100,7 +126,7 @@ impl Wake for Link {
     fn wake_by_ref(self: &Arc<Self>) {
         // Releases to the swap in `rearm`.
         if !self.woken.swap(true, AcqRel) {
-            self.send(Request::Wake);
+            self.send(Request::Wake(clock::hold()));
         }
     }
 }

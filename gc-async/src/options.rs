@@ -20,6 +20,7 @@ pub struct Options {
     pub(crate) timeout: Option<Duration>,
     pub(crate) stuck_after: Duration,
     pub(crate) serial: bool,
+    pub(crate) linked_spans: bool,
 }
 
 impl Default for Options {
@@ -30,6 +31,7 @@ impl Default for Options {
             timeout: None,
             stuck_after: Duration::from_secs(5),
             serial: false,
+            linked_spans: false,
         }
     }
 }
@@ -63,6 +65,8 @@ impl Options {
     ///
     /// A job that has neither ended nor awaited after a fiftieth of this time, or 100 ms if that
     /// is longer, is taken to block its thread, and the next job starts.
+    ///
+    /// If this time is under 10 s, a paused tokio clock does not pass it until real time has.
     #[must_use]
     pub fn with_stuck_after(self, stuck_after: Duration) -> Self {
         Options { stuck_after, ..self }
@@ -75,6 +79,16 @@ impl Options {
     #[must_use]
     pub fn with_serial(self, serial: bool) -> Self {
         Options { serial, ..self }
+    }
+
+    /// Links each job to the tracing span that registered it, so that it does not hold that span
+    /// open. Off by default.
+    ///
+    /// A request's span then closes, and is exported, when the request ends. Its jobs run in a
+    /// `gc.origin` span, at `info`, that follows from it.
+    #[must_use]
+    pub fn with_linked_spans(self, linked_spans: bool) -> Self {
+        Options { linked_spans, ..self }
     }
 
     /// Names a setting under which no job could ever start or no producer go on.

@@ -2,29 +2,35 @@
 
 use std::cell::RefCell;
 
-use tracing::Span;
+use gc_core::driver;
 
 use crate::local;
 use crate::monitor::Monitor;
+use crate::options::Options;
 use crate::sync;
 
 sync::thread_local! {
     static FIRST_DROPPED: RefCell<Option<Option<Monitor>>> = const { RefCell::new(None) };
 }
 
-/// One word, and no allocation under the root monitor with no span: there may be millions.
-#[derive(Clone)]
-pub(crate) struct Origin(Option<Box<(Monitor, Span)>>);
+pub(crate) struct Origin {
+    pub(crate) monitor: Monitor,
+    pub(crate) span: driver::Origin,
+}
 
 impl Origin {
-    pub(crate) fn current() -> Origin {
-        let (monitor, span) = (Monitor::current(), Span::current());
-        let is_plain = monitor.is(&Monitor::root()) && span.is_none();
-        Origin((!is_plain).then(|| Box::new((monitor, span))))
+    pub(crate) fn current(options: &Options) -> Origin {
+        Origin::holding_span().registered(options)
     }
 
-    pub(crate) fn into_parts(self) -> (Monitor, Span) {
-        self.0.map_or_else(|| (Monitor::root(), Span::none()), |parts| *parts)
+    /// For work that will most likely end before the span does.
+    pub(crate) fn holding_span() -> Origin {
+        Origin { monitor: Monitor::current(), span: driver::Origin::current() }
+    }
+
+    /// Lets go of the span, if the options say so.
+    pub(crate) fn registered(self, options: &Options) -> Origin {
+        if options.linked_spans { Origin { span: self.span.link(), ..self } } else { self }
     }
 }
 

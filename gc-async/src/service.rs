@@ -8,6 +8,7 @@ use gc_core::driver::Driver;
 use gc_core::{Config, Heap, HeapError};
 use tokio::runtime::Handle;
 
+use crate::executor::Executor;
 use crate::jobs::Jobs;
 use crate::link::{Link, Request};
 use crate::options::Options;
@@ -26,6 +27,9 @@ use crate::{driver, log};
 ///
 /// Failures that belong to no registration, such as a panic in a destructor or in the collector's
 /// thread, go to the monitor that was current at the start.
+///
+/// The `Drop` of a managed value, or of a resource's, can use the runtime on whatever thread it
+/// runs. In the child of a `fork`, calls that need the service panic, and drops clean up nothing.
 #[derive(Clone)]
 pub struct Service(pub(crate) Arc<Shared>);
 
@@ -83,9 +87,14 @@ impl Service {
             return Err(StartError::NoTimers);
         }
         let (link, requests) = Link::new();
-        let driver = Driver::new(config, link.clone().into())?;
+        link.pacing.lock().is_manual = config.manual();
+        let executor = Executor::new(runtime);
+        let mut driver = Driver::with_executor(config, link.clone().into(), executor.clone())?;
+        if options.linked_spans {
+            driver.link_spans();
+        }
         let heap = driver.heap().clone();
-        let jobs = Jobs::new(options, link, runtime);
+        let jobs = Jobs::new(options, link, executor);
         driver::spawn(driver, jobs.clone(), requests).map_err(StartError::Thread)?;
         let resources = Registry::new(jobs.clone());
         Ok(Service(Arc::new(Shared { heap, jobs, resources, shutdown: Shutdown::default() })))
@@ -106,6 +115,7 @@ impl Service {
     ///
     /// If it is polled inside a scope of this heap.
     pub async fn collect(&self) {
+        self.refuse_fork("Service::collect");
         self.refuse_scope("collect");
         // A stopped collector has nothing more to find.
         let _ = self.0.jobs.link.round().await;
@@ -117,19 +127,30 @@ impl Service {
     /// Await this before making something that needs cleanup, and cleanup cannot fall behind
     /// without bound. Called from a job, it does not wait.
     pub async fn ready(&self) {
+        self.refuse_fork("Service::ready");
         // A loop that awaits only this must still let the jobs run.
         tokio::task::coop::consume_budget().await;
         self.0.jobs.has_room().await;
     }
 
     /// Counts the jobs and resources, and stops nothing. [`Heap::stats`] has the heap's figures.
+    #[track_caller]
     pub fn stats(&self) -> ServiceStats {
+        self.refuse_fork("Service::stats");
         self.0.jobs.stats(self.0.resources.len())
     }
 
     /// The jobs that are [stuck](Options::with_stuck_after) now.
+    #[track_caller]
     pub fn stuck_jobs(&self) -> Vec<Site> {
+        self.refuse_fork("Service::stuck_jobs");
         self.0.jobs.stuck()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn refuse_fork(&self, call: &str) {
+        self.0.jobs.executor.refuse_fork(call);
     }
 
     pub(crate) fn refuse_scope(&self, call: &str) {
@@ -143,12 +164,20 @@ impl Service {
 
 impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Service").field("stats", &self.stats()).finish_non_exhaustive()
+        let mut service = f.debug_struct("Service");
+        if !self.0.jobs.executor.is_forked() {
+            service.field("stats", &self.stats());
+        }
+        service.finish_non_exhaustive()
     }
 }
 
 impl Drop for Shared {
     fn drop(&mut self) {
+        if self.jobs.executor.is_forked() {
+            // The hooks and the waiting jobs are the parent's to run, or to drop.
+            return std::mem::forget((std::mem::take(&mut self.shutdown), self.jobs.clone()));
+        }
         if !self.shutdown.has_finished() {
             // Said at once, since the process may exit before the last collection ends.
             let stats = self.jobs.stats(self.resources.len());

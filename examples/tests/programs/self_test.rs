@@ -39,7 +39,8 @@ fn the_trace_and_the_plot_show_the_collector() {
     let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
 
     let events: Vec<Value> = serde_json::from_str(&read("trace.json")).unwrap();
-    for span in ["join", "say", "gc.minor", "gc.major", "gc.mark", "gc.sweep", "gc.finalizer"] {
+    let collector = ["gc.minor", "gc.major", "gc.mark", "gc.sweep", "gc.origin", "gc.finalizer"];
+    for span in ["join", "say"].into_iter().chain(collector) {
         assert!(events.iter().any(|event| event["name"] == span), "no span {span}");
     }
     let plot = read("plot.svg");

@@ -74,7 +74,7 @@ impl Jobs {
         waiting: VecDeque<(Epoch, Batch)>,
         mut missed: impl FnMut(Site, Monitor),
     ) -> Discarded {
-        let mut discarded = Discarded::default();
+        let (_context, mut discarded) = (self.executor.enter(), Discarded::default());
         for (epoch, batch) in waiting {
             discarded.counts.push((epoch, batch.len()));
             for work in batch.into_work() {
@@ -104,7 +104,7 @@ impl Jobs {
     }
 
     fn settle_all(self: &Arc<Self>, Discarded { counts, shells }: Discarded) {
-        // One at a time: each may close a span, and a second panic while unwinding would abort.
+        // One at a time: each may call a waker, and a second panic while unwinding would abort.
         shells.into_iter().for_each(|shell| contain(|| drop(shell)));
         self.update(|ledger| {
             counts.into_iter().for_each(|(epoch, count)| ledger.settle(epoch, count));

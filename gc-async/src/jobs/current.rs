@@ -1,6 +1,6 @@
 //! The job that the calling code is part of.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use super::{JobId, Jobs};
@@ -9,6 +9,23 @@ use crate::sync;
 
 sync::thread_local! {
     static CURRENT: RefCell<Option<Ticket>> = const { RefCell::new(None) };
+}
+
+thread_local!(static IS_COLLECTORS: Cell<bool> = const { Cell::new(false) });
+
+pub(crate) fn mark_collectors_thread() {
+    IS_COLLECTORS.set(true);
+}
+
+pub(super) fn is_collectors_thread() -> bool {
+    IS_COLLECTORS.get()
+}
+
+/// Whether the caller is a destructor or a job that would not have run without a collection.
+pub(crate) fn is_cleaning_up_after_collection() -> bool {
+    let is_collected =
+        |Ticket { jobs, id }| jobs.ledger.lock().record(id).is_some_and(|job| job.is_collected());
+    is_collectors_thread() || Ticket::current().is_some_and(is_collected)
 }
 
 #[derive(Clone)]
@@ -47,7 +64,9 @@ impl Jobs {
 /// and on a bare [`Heap`](crate::Heap). Outside a finaliser it does nothing.
 pub fn finalize_release() {
     gc_core::finalize_release();
-    if let Some(Ticket { jobs, id }) = Ticket::current() {
+    if let Some(Ticket { jobs, id }) = Ticket::current()
+        && !jobs.executor.is_forked()
+    {
         jobs.update(|ledger| ledger.pass_turn(id));
     }
 }

@@ -9,6 +9,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use gc_core::driver::Running;
+use tokio::task::coop;
 
 use super::backlog::Work;
 use super::first_poll::{Caller, Polled};
@@ -30,7 +31,7 @@ pub(super) fn spawn(jobs: &Arc<Jobs>) {
         counted: None,
         has_finished: false,
     };
-    sync::spawn(&jobs.runtime, dispatcher.run());
+    sync::spawn(&jobs.executor.runtime, dispatcher.run());
 }
 
 struct Dispatcher {
@@ -58,13 +59,12 @@ impl Slice {
     fn ends_with_this_job(&mut self) -> bool {
         self.jobs += 1;
         self.jobs.is_multiple_of(JOBS_PER_CLOCK_READ) && self.began.elapsed() > TIME_SLICE
-            || !tokio::task::coop::has_budget_remaining()
     }
 }
 
 impl Dispatcher {
     async fn run(mut self) {
-        loop {
+        while !self.jobs.executor.is_forked() {
             match self.run_slice() {
                 Pause::NothingToStart => break,
                 Pause::SliceOver => tokio::task::yield_now().await,
@@ -88,7 +88,7 @@ impl Dispatcher {
         loop {
             let mut id = job.id;
             Ticket::reassign(id);
-            let mut polled = self.start(job);
+            let mut polled = with_own_budget(|| self.start(job));
             let is_over = loop {
                 if polled.is_pending() {
                     return Pause::Spawned;
@@ -96,7 +96,7 @@ impl Dispatcher {
                 if slice.ends_with_this_job() {
                     break true;
                 }
-                let Some(next) = self.succeed(&mut id) else { break false };
+                let Some(next) = with_own_budget(|| self.succeed(&mut id)) else { break false };
                 polled = next;
             };
             job = match self.next(Some(id), is_over) {
@@ -181,10 +181,18 @@ impl Dispatcher {
 
 impl Drop for Dispatcher {
     fn drop(&mut self) {
-        if !self.has_finished {
+        if !self.has_finished && !self.jobs.executor.is_forked() {
             self.jobs.lose_runtime();
         }
     }
+}
+
+/// Gives back to the dispatcher's task whatever a job's first poll spends of its cooperative budget.
+/// Otherwise a job would be taken to wait just because of those before it.
+#[inline(always)]
+fn with_own_budget<R>(first_poll: impl FnOnce() -> R) -> R {
+    let _restores_on_drop = coop::poll_proceed(&mut Context::from_waker(Waker::noop()));
+    first_poll()
 }
 
 /// Goes to the back of the run queue. `yield_now` would also wait for a poll of the I/O driver.

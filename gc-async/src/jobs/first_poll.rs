@@ -7,9 +7,9 @@ use std::cell::Cell;
 use std::panic::Location;
 use std::task::{Context, Poll, Waker};
 
-use gc_core::driver::Due;
+use gc_core::driver::{Due, JobSpan};
 
-use super::span::JobSpan;
+use super::job::span_of;
 use super::{Cleanup, Job};
 use crate::failure::{Cause, Ended};
 use crate::monitor::Monitor;
@@ -56,14 +56,12 @@ impl Caller {
     ) -> Option<(Box<Job>, Polled)> {
         let mut call = self.0.take().unwrap_or_default();
         call.location = site.location();
-        let span = JobSpan::of_due(&due, site);
-        if span.is_some() {
-            call.span = span.clone();
-        }
+        let span = due.open_span(|parent| span_of(site, parent));
+        call.span = span.clone();
         let outer = replace(Some(call));
         let result = span.in_scope(|| catch(|| due.run()));
         let call = self.0.insert(replace(outer).unwrap_or_default());
-        call.span.close();
+        call.span = JobSpan::default();
 
         let (cleanup, monitor, polled) = match (call.rest.take(), result) {
             (Some(rest), _) => rest,
@@ -83,7 +81,7 @@ pub(crate) fn begin(mut cleanup: Cleanup, monitor: Monitor, site: Site) {
         replace(current);
         return monitor.fail(Cause::NotRun { ended: Ended::Service, count: 1 }, site);
     };
-    call.span.name_monitor(&monitor);
+    call.span.record("monitor", monitor.name());
     // No waker is needed: a job that waits is spawned, and so polled again.
     let poll = || cleanup.as_mut().poll(&mut Context::from_waker(Waker::noop()));
     match monitor.within_sync(|| catch(poll)) {

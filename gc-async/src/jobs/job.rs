@@ -3,16 +3,17 @@
 use std::task::{Context, Poll};
 
 use futures::future::BoxFuture;
+use gc_core::driver::{self, JobSpan};
 use tokio::sync::oneshot;
-use tracing::Span;
+use tracing::{Id, Span, field};
 
-use super::span::JobSpan;
 use crate::failure::Cause;
+use crate::log::TARGET;
 use crate::monitor::Monitor;
 use crate::origin::Origin;
 use crate::outcome::{BoxError, Outcome, sealed::IntoResult};
 use crate::site::Site;
-use crate::unwind::{Guarded, contain};
+use crate::unwind::Guarded;
 
 pub(crate) type Cleanup = BoxFuture<'static, Result<(), BoxError>>;
 
@@ -27,6 +28,18 @@ where
     Box::pin(async move { start().await.into_result() })
 }
 
+pub(super) fn span_of(site: Site, parent: Option<Id>) -> Span {
+    tracing::debug_span!(
+        target: TARGET,
+        parent: parent,
+        "gc.finalizer",
+        kind = ?site.kind(),
+        type_name = site.type_name(),
+        location = site.location().map(field::display),
+        monitor = field::Empty,
+    )
+}
+
 pub(crate) struct Job {
     future: Guarded<dyn Future<Output = Result<(), BoxError>> + Send>,
     pub(crate) monitor: Monitor,
@@ -34,17 +47,15 @@ pub(crate) struct Job {
     /// Whether a shutdown report has already said that this will not run.
     pub(crate) is_written_off: bool,
     /// The registration's span, until the first poll opens the job's own.
-    origin: Option<Span>,
+    origin: Option<driver::Origin>,
     span: JobSpan,
     watcher: Option<oneshot::Sender<()>>,
 }
 
 impl Job {
     pub(crate) fn new(cleanup: Cleanup, origin: Origin, site: Site) -> Job {
-        let (monitor, origin) = origin.into_parts();
-        let mut job = Job::begun(cleanup, monitor, JobSpan::default(), site);
-        job.origin = Some(origin);
-        job
+        let job = Job::begun(cleanup, origin.monitor, JobSpan::default(), site);
+        Job { origin: Some(origin.span), ..job }
     }
 
     /// A job that has had its first poll.
@@ -61,17 +72,16 @@ impl Job {
 
     pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Cause>> {
         if let Some(origin) = self.origin.take() {
-            self.span = JobSpan::open(|| origin.clone(), self.site);
-            self.span.name_monitor(&self.monitor);
-            contain(|| drop(origin));
+            self.span = origin.open(|parent| span_of(self.site, parent));
+            self.span.record("monitor", self.monitor.name());
         }
         let polled = self.span.in_scope(|| self.monitor.within_sync(|| self.future.poll(cx)));
         polled.map(|result| result?.map_err(Cause::Error))
     }
 
     /// Drops the cleanup, and with it whatever the job keeps alive.
-    pub(super) fn discard(&mut self) -> Result<(), Cause> {
-        self.monitor.within_sync(|| self.future.discard())
+    pub(crate) fn discard(&mut self) -> Result<(), Cause> {
+        self.span.in_scope(|| self.monitor.within_sync(|| self.future.discard()))
     }
 
     pub(super) fn span(&self) -> &JobSpan {

@@ -15,7 +15,19 @@ use crate::site::{Site, SiteKind};
 
 /// The jobs between two calls of `collect`, and the releases that those jobs set off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Epoch(u64);
+pub(super) struct Epoch {
+    number: u64,
+    /// Jobs that a collection set off are counted apart, so that a budget can tell them.
+    is_collected: bool,
+}
+
+/// What set a job off.
+#[derive(Clone, Copy)]
+pub(super) enum Parent {
+    Program,
+    Collection,
+    Job(JobId),
+}
 
 /// Names one job for ever, although its slot is used again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +43,12 @@ pub(super) struct Record {
     pub(super) first_seen: Option<Instant>,
     pub(super) is_stuck: bool,
     epoch: Epoch,
+}
+
+impl Record {
+    pub(super) fn is_collected(&self) -> bool {
+        self.epoch.is_collected
+    }
 }
 
 /// A job that has just been given the turn.
@@ -72,14 +90,18 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    pub(super) fn push(&mut self, batch: Batch, parent: Option<JobId>) {
+    pub(super) fn push(&mut self, batch: Batch, parent: Parent) {
         let epoch = self.admit(batch.len(), parent);
         self.backlog.push(epoch, batch);
     }
 
     /// Counts new jobs in the epoch of the job that set them off, or else in the open one.
-    pub(super) fn admit(&mut self, count: usize, parent: Option<JobId>) -> Epoch {
-        let epoch = parent.and_then(|id| self.record(id)).map_or(self.epoch, |job| job.epoch);
+    pub(super) fn admit(&mut self, count: usize, parent: Parent) -> Epoch {
+        let epoch = match parent {
+            Parent::Program => self.epoch,
+            Parent::Collection => Epoch { is_collected: true, ..self.epoch },
+            Parent::Job(id) => self.record(id).map_or(self.epoch, |job| job.epoch),
+        };
         *self.unsettled.entry(epoch).or_default() += count;
         epoch
     }
@@ -177,8 +199,9 @@ impl Ledger {
 
     /// Ends the open epoch, and returns it.
     pub(super) fn close_epoch(&mut self) -> Epoch {
-        let next = Epoch(self.epoch.0 + 1);
-        std::mem::replace(&mut self.epoch, next)
+        let closed = Epoch { is_collected: true, ..self.epoch };
+        self.epoch.number += 1;
+        closed
     }
 
     /// Whether each job up to this epoch has ended, is stuck, or waits behind a stuck one.

@@ -13,7 +13,6 @@ mod dispatcher;
 mod first_poll;
 mod job;
 mod ledger;
-mod span;
 mod task;
 mod waits;
 mod watchdog;
@@ -23,16 +22,16 @@ use std::task::Wake;
 
 use gc_core::Heap;
 use gc_core::driver::Due;
-use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
-pub(crate) use current::Ticket;
 pub use current::finalize_release;
+pub(crate) use current::{Ticket, is_cleaning_up_after_collection, mark_collectors_thread};
 pub(crate) use first_poll::begin;
 pub(crate) use job::{Cleanup, Ending, Job, cleanup};
 pub(crate) use ledger::JobId;
 pub(crate) use watchdog::Watchdog;
 
+use crate::executor::Executor;
 use crate::failure::{Cause, Failure};
 use crate::link::Link;
 use crate::monitor::Monitor;
@@ -42,7 +41,8 @@ use crate::stats::ServiceStats;
 use crate::sync::Mutex;
 use crate::unwind::contain;
 use backlog::Batch;
-use ledger::Ledger;
+use current::is_collectors_thread;
+use ledger::{Ledger, Parent};
 use task::Task;
 
 /// A shutdown report keeps this many failures. Monitors get them all.
@@ -53,16 +53,18 @@ pub(crate) struct Jobs {
     pub(crate) link: Arc<Link>,
     /// The monitor that the service started under, for work that captured none.
     pub(crate) monitor: Monitor,
-    runtime: Handle,
+    pub(crate) executor: Executor,
     ledger: Mutex<Ledger>,
     news: Notify,
+    /// Taken by the one job that holds a paused clock, since each hold costs a blocking thread.
+    clock_holder: tokio::sync::Mutex<()>,
 }
 
 impl Jobs {
-    pub(crate) fn new(options: Options, link: Arc<Link>, runtime: Handle) -> Arc<Jobs> {
+    pub(crate) fn new(options: Options, link: Arc<Link>, executor: Executor) -> Arc<Jobs> {
         let monitor = Monitor::current();
-        let (ledger, news) = Default::default();
-        Arc::new(Jobs { options, link, monitor, runtime, ledger, news })
+        let (ledger, news, clock_holder) = Default::default();
+        Arc::new(Jobs { options, link, monitor, executor, ledger, news, clock_holder })
     }
 
     pub(crate) fn queue_due(self: &Arc<Self>, dues: Vec<Due>, heap: &Heap) {
@@ -77,7 +79,7 @@ impl Jobs {
 
     /// Starts a job ahead of the backlog and the cap, since its caller may be a job that waits.
     pub(crate) fn start(self: &Arc<Self>, job: Job) {
-        let parent = self.current();
+        let parent = self.parent();
         let id = self.update(|ledger| {
             ledger.ended.is_none().then(|| {
                 let epoch = ledger.admit(1, parent);
@@ -122,8 +124,13 @@ impl Jobs {
     }
 
     fn queue_batch(self: &Arc<Self>, batch: Batch) {
-        let parent = self.current();
+        let parent = self.parent();
         self.update(|ledger| ledger.push(batch, parent));
+    }
+
+    fn parent(&self) -> Parent {
+        let outside = || if is_collectors_thread() { Parent::Collection } else { Parent::Program };
+        self.current().map_or_else(outside, Parent::Job)
     }
 
     /// Changes the ledger and then, with the lock released, does whatever the change calls for.

@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 use gc_core::driver::Running;
 
 use super::{Job, Ticket};
-use crate::clock::until;
+use crate::clock::{self, until};
 use crate::failure::Cause;
 use crate::sync;
 use crate::unwind::contain;
@@ -46,18 +46,25 @@ impl Task {
 
     /// Hands the rest of the job to tokio.
     pub(super) fn spawn(self) {
-        let jobs = self.ticket.as_ref().expect("a loan ends with its call").jobs.clone();
-        let timeout = jobs.options.timeout;
-        let mut spawned = Spawned(Some(self));
-        sync::spawn(&jobs.runtime, async move {
+        let ticket = self.ticket.clone().expect("a loan ends with its call");
+        let (runtime, mut spawned) = (ticket.jobs.executor.runtime.clone(), Spawned(Some(self)));
+        sync::spawn(&runtime, async move {
+            let Ticket { jobs, id } = ticket;
+            let timeout = jobs.options.timeout;
             let limit = async {
+                let stuck = async {
+                    if clock::is_paused() && jobs.options.stuck_after < clock::LONGEST_HOLD {
+                        // Boxed, since only tests pause the clock.
+                        Box::pin(jobs.hold_clock_when_stuck(id)).await;
+                    }
+                    pending::<()>().await;
+                };
                 match timeout {
-                    Some(timeout) => tokio::time::sleep(timeout).await,
-                    None => pending().await,
+                    Some(timeout) => _ = until(tokio::time::sleep(timeout), stuck).await,
+                    None => stuck.await,
                 }
             };
-            let job = poll_fn(|cx| spawned.0.as_mut().map_or(Poll::Pending, |task| task.poll(cx)));
-            let result = until(limit, job).await;
+            let result = until(limit, poll_fn(|cx| spawned.poll(cx))).await;
             spawned.end(result.unwrap_or(Err(Cause::TimedOut(timeout.unwrap_or_default()))));
         });
     }
@@ -67,6 +74,17 @@ impl Task {
 struct Spawned(Option<Task>);
 
 impl Spawned {
+    /// The task, unless it has ended or belongs to the parent of this process.
+    fn task(&mut self) -> Option<&mut Task> {
+        let is_forked = self.0.as_ref()?.ticket.as_ref()?.jobs.executor.is_forked();
+        std::mem::forget(self.0.take_if(|_| is_forked));
+        self.0.as_mut()
+    }
+
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Cause>> {
+        self.task().map_or(Poll::Pending, |task| task.poll(cx))
+    }
+
     fn end(&mut self, result: Result<(), Cause>) {
         if let Some(task) = self.0.take() {
             let Ticket { jobs, id } = task.end(result);
@@ -77,7 +95,7 @@ impl Spawned {
 
 impl Drop for Spawned {
     fn drop(&mut self) {
-        if let Some(Task { ticket: Some(ticket), .. }) = &self.0 {
+        if let Some(Task { ticket: Some(ticket), .. }) = self.task() {
             // First, so that the releases which this one sets off are not spawned in turn.
             ticket.jobs.lose_runtime();
             self.end(Err(Cause::Interrupted));

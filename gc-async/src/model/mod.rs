@@ -13,6 +13,7 @@ use gc_core::{Config, Heap};
 use parking_lot::Mutex;
 use tokio::runtime::Builder;
 
+use crate::executor::Executor;
 use crate::jobs::{Cleanup, Job, Jobs, begin, cleanup};
 use crate::link::Link;
 use crate::origin::Origin;
@@ -38,7 +39,8 @@ impl World {
     fn new(options: Options) -> World {
         let runtime = Builder::new_current_thread().build().unwrap().handle().clone();
         let monitor = Monitor::new("model");
-        let jobs = monitor.within_sync(|| Jobs::new(options, Link::new().0, runtime));
+        let jobs =
+            monitor.within_sync(|| Jobs::new(options, Link::new().0, Executor::new(runtime)));
         let config = Config::default().with_manual(true).with_initial_heap_size(0);
         let driver = off_model(|| Driver::new(config, Waker::noop().clone()).unwrap());
         World { jobs, driver, events: Arc::default(), _errors: monitor.errors() }
@@ -119,7 +121,7 @@ fn batches_and_a_release_that_race_with_the_dispatchers_exit_run_once_and_in_ord
         let first = world.find_due([world.note("a", async {}), world.note("b", async {})]);
         let second = world.find_due([world.note("c", async {})]);
         let (jobs, release) = (world.jobs.clone(), world.note("release", async {}));
-        let release = Job::new(release, Origin::current(), Site::here(SiteKind::Release));
+        let release = Job::new(release, Origin::holding_span(), Site::here(SiteKind::Release));
         spawn_thread(move || jobs.queue(release));
         world.queue_due(first);
         world.queue_due(second);

@@ -1,6 +1,7 @@
 //! The stream of a detached monitor's failures.
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
 use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, Waker, ready};
@@ -59,6 +60,10 @@ impl Drop for Errors {
         self.buffer.close();
     }
 }
+
+// No panic can leave the buffer half changed.
+impl UnwindSafe for Errors {}
+impl RefUnwindSafe for Errors {}
 
 impl fmt::Debug for Errors {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 use std::ops::Deref;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -39,14 +39,14 @@ pub(super) struct Node {
     /// Where a failure goes that no stream takes.
     unheard: Later,
     error_count: AtomicU64,
+    /// How many generations may follow this one before the chain is pruned.
+    until_pruning: AtomicUsize,
     /// Nothing is woken or dropped under this lock, since either may run users' code.
     links: Mutex<Links>,
 }
 
 struct Links {
     parent: NodeRef,
-    /// How many generations may follow this one before the chain is pruned.
-    until_pruning: usize,
     streams: Vec<Arc<Buffer>>,
     waiters: Vec<oneshot::Sender<Failure>>,
 }
@@ -58,8 +58,9 @@ impl Node {
         parent: NodeRef,
         until_pruning: usize,
     ) -> Node {
-        let links = Links { parent, until_pruning, streams: Vec::new(), waiters: Vec::new() };
-        Node { name, unheard, error_count: AtomicU64::new(0), links: Mutex::new(links) }
+        let links = Mutex::new(Links { parent, streams: Vec::new(), waiters: Vec::new() });
+        let (error_count, until_pruning) = (AtomicU64::new(0), AtomicUsize::new(until_pruning));
+        Node { name, unheard, error_count, until_pruning, links }
     }
 
     pub(super) fn parent(&self) -> NodeRef {
@@ -145,7 +146,7 @@ impl NodeRef {
     }
 
     pub(super) fn child(&self, name: Cow<'static, str>, unheard: Later) -> NodeRef {
-        let left = self.links.lock().until_pruning.checked_sub(1);
+        let left = self.until_pruning.load(Relaxed).checked_sub(1);
         let until_pruning = left.unwrap_or_else(|| self.prune());
         NodeRef(Some(Arc::new(Node::new(name, unheard, self.clone(), until_pruning))))
     }
@@ -160,7 +161,7 @@ impl NodeRef {
             }
             (node, until_pruning) = (node.parent(), until_pruning + 1);
         }
-        self.links.lock().until_pruning = until_pruning;
+        self.until_pruning.store(until_pruning, Relaxed);
         until_pruning
     }
 

@@ -21,7 +21,6 @@ impl<F: Future> Supervised<F> {
     pub(super) fn new(future: F, monitor: Monitor, span: JobSpan, site: Site) -> Self {
         Supervised { future: Guarded::new(Box::pin(future)), monitor, span, site }
     }
-
 }
 
 impl<F: Future> Future for Supervised<F> {

@@ -7,6 +7,7 @@ use super::body::Body;
 use super::stack::Release;
 use super::to_the_end::to_the_end;
 use super::{Registry, Resource};
+use crate::jobs::Jobs;
 use crate::outcome::{BoxError, Outcome};
 use crate::service::Service;
 use crate::site::{Site, SiteKind};
@@ -35,7 +36,7 @@ use crate::site::{Site, SiteKind};
 /// ```
 pub struct Allocator<T: Send + Sync + 'static> {
     registry: Arc<Registry>,
-    release: Arc<dyn Fn(Site) -> Release<Resource<T>> + Send + Sync>,
+    release: Arc<dyn Fn(Site, &Jobs) -> Release<Resource<T>> + Send + Sync>,
 }
 
 impl Service {
@@ -47,9 +48,9 @@ impl Service {
         Fut: Future<Output: Outcome> + Send + 'static,
     {
         let shared = Arc::new(release);
-        let release = move |site| {
+        let release = move |site, jobs: &Jobs| {
             let release = shared.clone();
-            Release::new(move |handle| release(handle), site)
+            Release::new(move |handle| release(handle), site, jobs)
         };
         Allocator { registry: self.0.resources.clone(), release: Arc::new(release) }
     }
@@ -62,7 +63,8 @@ impl<T: Send + Sync + 'static> Allocator<T> {
     /// runs under the monitor and the tracing span that are current now.
     #[track_caller]
     pub fn allocate<A: Acquired<T>>(&self, acquire: impl FnOnce() -> A) -> A::Output {
-        let release = (self.release)(Site::of::<T>(SiteKind::Release));
+        self.registry.jobs.executor.refuse_fork("Allocator::allocate");
+        let release = (self.release)(Site::of::<T>(SiteKind::Release), &self.registry.jobs);
         acquire().map(|value| adopt(value, release, &self.registry))
     }
 
@@ -83,7 +85,8 @@ impl<T: Send + Sync + 'static> Allocator<T> {
         let rest_site = Site::of::<T>(SiteKind::Task);
         let Allocator { registry, release } = self.clone();
         async move {
-            let (release, jobs) = (release(site), registry.jobs.clone());
+            registry.jobs.executor.refuse_fork("Allocator::allocate_async");
+            let (release, jobs) = (release(site, &registry.jobs), registry.jobs.clone());
             let step = async move { acquire.await.map(|value| adopt(value, release, &registry)) };
             let judge = |output| A::error(output).map_or(Ok(()), |error| Err(error.into()));
             to_the_end(step, judge, jobs, rest_site).await
@@ -104,6 +107,7 @@ fn adopt<T: Send + Sync + 'static>(
     let cancelled = stack.clear();
     stack.push(release);
     drop(stack);
+    let _context = registry.jobs.executor.enter();
     drop(cancelled);
     resource
 }

@@ -37,6 +37,7 @@ impl<T: Send + Sync + 'static> Body<T> {
     pub(super) fn into_last_job(self) -> Option<(Job, Stamp)> {
         let Body { value, stack, entry } = self;
         let Some(Release { start, origin, site, stamp }) = stack.into_inner().owning else {
+            let _context = entry.jobs().executor.enter();
             drop(value);
             return None;
         };
@@ -95,6 +96,9 @@ impl<T: Send + Sync + 'static> Life<T> {
 impl<T: Send + Sync + 'static> Drop for Life<T> {
     fn drop(&mut self) {
         let Some(mut body) = self.0.take() else { return };
+        if body.entry.jobs().executor.is_forked() {
+            return std::mem::forget(body);
+        }
         let (registry, key, born) = body.entry.parts();
         let next = if body.stack.get_mut().borrowing.is_empty() {
             body.into_last_job()

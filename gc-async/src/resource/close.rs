@@ -29,7 +29,7 @@ impl<T: Send + Sync + 'static> Resource<T> {
     /// There are other handles, perhaps in dead objects that are not yet collected, or a release
     /// failed. The rest still run after a failure, and any further one goes to its monitor.
     pub async fn close(this: Self) -> Result<(), CloseError> {
-        let jobs = this.body().entry.jobs().clone();
+        let jobs = this.jobs_for("Resource::close").clone();
         // Whatever is left unread in these climbs to the releases' own monitors.
         let mut outcomes = Vec::new();
         let mut handle = this;

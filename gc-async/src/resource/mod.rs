@@ -8,6 +8,7 @@ mod allocator;
 mod body;
 mod close;
 mod registry;
+mod reusable;
 mod sequel;
 mod stack;
 mod to_the_end;
@@ -22,9 +23,11 @@ use gc_core::Trace;
 pub use allocator::{Acquired, Allocator};
 pub use close::CloseError;
 pub(crate) use registry::Registry;
+pub use reusable::{Deallocator, Retainer};
 pub(crate) use sequel::Sequel;
 pub use wrappers::DeallocateError;
 
+use crate::jobs::Jobs;
 use crate::outcome::Outcome;
 use crate::service::Service;
 use crate::site::{Site, SiteKind};
@@ -72,7 +75,8 @@ impl Service {
         F: FnOnce(T) -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
-        let release = Release::new(release, Site::of::<T>(SiteKind::Release));
+        self.refuse_fork("Service::resource");
+        let release = Release::new(release, Site::of::<T>(SiteKind::Release), &self.0.jobs);
         Body::new(value, Some(release), &self.0.resources).into_handle()
     }
 }
@@ -84,8 +88,18 @@ impl<T: Send + Sync + 'static> Resource<T> {
     }
 
     /// How many releases are still to run, the owning one included.
+    #[track_caller]
     pub fn release_count(this: &Self) -> usize {
+        this.jobs_for("Resource::release_count");
         this.body().stack.lock().len()
+    }
+
+    /// The resource's jobs, for a call that cannot work after a `fork`.
+    #[track_caller]
+    fn jobs_for(&self, call: &str) -> &Arc<Jobs> {
+        let jobs = self.body().entry.jobs();
+        jobs.executor.refuse_fork(call);
+        jobs
     }
 
     fn body(&self) -> &Body<T> {

@@ -18,7 +18,7 @@ pub(super) struct ToTheEnd<R: 'static> {
     /// Finds the error in an output that no caller will see.
     judge: fn(R) -> Result<(), BoxError>,
     jobs: Arc<Jobs>,
-    origin: Origin,
+    origin: Option<Origin>,
     site: Site,
 }
 
@@ -29,7 +29,8 @@ pub(super) fn to_the_end<R>(
     jobs: Arc<Jobs>,
     site: Site,
 ) -> ToTheEnd<R> {
-    ToTheEnd { future: Some(Box::pin(future)), judge, jobs, origin: Origin::current(), site }
+    let origin = Some(Origin::holding_span());
+    ToTheEnd { future: Some(Box::pin(future)), judge, jobs, origin, site }
 }
 
 impl<R> Future for ToTheEnd<R> {
@@ -45,10 +46,12 @@ impl<R> Future for ToTheEnd<R> {
 
 impl<R> Drop for ToTheEnd<R> {
     fn drop(&mut self) {
-        if let Some(future) = self.future.take() {
-            let judge = self.judge;
-            let rest = Box::pin(async move { judge(future.await) });
-            self.jobs.start(Job::new(rest, self.origin.clone(), self.site));
+        let Some((future, origin)) = self.future.take().zip(self.origin.take()) else { return };
+        if self.jobs.executor.is_forked() {
+            return std::mem::forget(future);
         }
+        let judge = self.judge;
+        let rest = Box::pin(async move { judge(future.await) });
+        self.jobs.start(Job::new(rest, origin.registered(&self.jobs.options), self.site));
     }
 }

@@ -36,7 +36,8 @@ impl<T: Send + Sync + 'static> Resource<T> {
         F: FnOnce(Self) -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
-        let release = Release::new(release, Site::of::<T>(SiteKind::Release));
+        let jobs = this.jobs_for("Resource::retain");
+        let release = Release::new(release, Site::of::<T>(SiteKind::Release), jobs);
         body(this).inspect(|_| this.body().stack.lock().push(release))
     }
 
@@ -65,7 +66,8 @@ impl<T: Send + Sync + 'static> Resource<T> {
         let rest_site = Site::of::<T>(SiteKind::Task);
         let this = this.clone();
         async move {
-            let (release, jobs) = (Release::new(release, site), this.body().entry.jobs().clone());
+            let jobs = this.jobs_for("Resource::retain_async").clone();
+            let release = Release::new(release, site, &jobs);
             let step = async move {
                 body(this.clone()).await.inspect(|_| this.body().stack.lock().push(release))
             };
@@ -83,6 +85,7 @@ impl<T: Send + Sync + 'static> Resource<T> {
     /// No release is left, in which case `body` is not called, or `body` failed. After an error
     /// or a panic, the releases are as they were.
     #[doc(alias = "deallocator", alias = "releaser")]
+    #[track_caller]
     pub fn deallocate<R, E>(
         this: &Self,
         body: impl FnOnce(&T) -> Result<R, E>,
@@ -132,13 +135,15 @@ struct Claim<T: Send + Sync + 'static> {
 }
 
 impl<T: Send + Sync + 'static> Claim<T> {
+    #[track_caller]
     fn new(resource: &Resource<T>) -> Option<Self> {
-        let body = resource.body();
-        let taken = body.stack.lock().take_newest(body.entry.jobs().current())?;
+        let caller = resource.jobs_for("Resource::deallocate").current();
+        let taken = resource.body().stack.lock().take_newest(caller)?;
         Some(Claim { resource: resource.clone(), taken: Some(taken) })
     }
 
     fn spend(mut self) {
+        let _context = self.resource.body().entry.jobs().executor.enter();
         drop(self.taken.take());
     }
 }

@@ -1,5 +1,6 @@
 //! The orderly end of a service.
 
+mod deadline;
 mod report;
 
 use std::sync::OnceLock;
@@ -18,6 +19,7 @@ use crate::origin::Origin;
 use crate::outcome::Outcome;
 use crate::service::{Service, Shared};
 use crate::site::{Site, SiteKind};
+use deadline::real_deadline;
 
 /// How long slow jobs may put off the next collection, which may find others.
 const BETWEEN_ROUNDS: Duration = Duration::from_millis(50);
@@ -46,7 +48,8 @@ impl InHand {
     /// Waits until the job has ended, or has run for long enough to be stuck.
     async fn finish(&mut self, jobs: &Jobs) {
         if let Some(ending) = &mut self.0 {
-            until(jobs.link.sleep(jobs.options.stuck_after), ending).await;
+            let after = jobs.options.stuck_after;
+            until(clock::in_real_time(after, jobs.link.timer(after)), ending).await;
         }
         self.0 = None;
     }
@@ -65,15 +68,20 @@ impl Shutdown {
 
     /// Tells the monitor of each hook that it will never run.
     pub(crate) fn abandon_hooks(&self, jobs: &Jobs) {
-        for hook in self.close_hooks() {
+        for hook in self.close_hooks(jobs) {
             jobs.fail(Cause::NotRun { ended: Ended::Service, count: 1 }, hook.site, &hook.monitor);
         }
     }
 
-    fn close_hooks(&self) -> Vec<Job> {
-        let mut hooks = self.hooks.lock();
-        hooks.is_closed = true;
-        std::mem::take(&mut hooks.waiting)
+    /// Refuses more hooks, and returns those that have not run, with their closures dropped.
+    fn close_hooks(&self, jobs: &Jobs) -> Vec<Job> {
+        let closed = Hooks { waiting: Vec::new(), is_closed: true };
+        let mut hooks = std::mem::replace(&mut *self.hooks.lock(), closed).waiting;
+        let _context = jobs.executor.enter();
+        for hook in &mut hooks {
+            hook.discard().unwrap_or_else(|cause| jobs.fail(cause, hook.site, &hook.monitor));
+        }
+        hooks
     }
 
     fn next_hook(&self) -> Option<Job> {
@@ -90,7 +98,12 @@ impl Service {
         F: FnOnce() -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
-        let job = Job::new(cleanup(hook), Origin::current(), Site::here(SiteKind::Hook));
+        self.refuse_fork("Service::on_shutdown");
+        let job = Job::new(
+            cleanup(hook),
+            Origin::current(&self.0.jobs.options),
+            Site::here(SiteKind::Hook),
+        );
         let mut hooks = self.0.shutdown.hooks.lock();
         hooks.waiting.push(job);
         let is_too_late = hooks.is_closed;
@@ -117,6 +130,7 @@ impl Service {
     ///
     /// If it is polled inside a scope of this heap.
     pub async fn shutdown(&self, deadline: Duration) -> ShutdownReport {
+        self.refuse_fork("Service::shutdown");
         self.refuse_scope("shutdown");
         let Shared { jobs, shutdown, .. } = &*self.0;
         if let Some(report) = shutdown.report.get() {
@@ -124,7 +138,7 @@ impl Service {
         }
         shutdown.finished_before.get_or_init(|| self.stats().jobs_finished);
         jobs.begin_shutdown();
-        let mut limit = std::pin::pin!(clock::deadline(deadline, &jobs.link));
+        let mut limit = std::pin::pin!(deadline::deadline(deadline, &jobs.link));
         let leader = match (shutdown.leader.try_lock(), jobs.current()) {
             (Ok(leader), _) => Some(leader),
             // The leader is waiting for this very job.
@@ -203,13 +217,13 @@ impl Service {
     async fn stop(&self, timed_out: bool) -> ShutdownReport {
         let Shared { jobs, shutdown, resources, .. } = &*self.0;
         let _paused_clock = clock::hold();
-        until(clock::deadline(THREAD_EXIT, &jobs.link), jobs.link.ask(Request::Stop)).await;
+        until(real_deadline(THREAD_EXIT, &jobs.link), jobs.link.ask(Request::Stop)).await;
 
-        let hooks = shutdown.close_hooks();
-        // Listed before the queue is dropped, which ends the lives of the resources in it.
+        // Listed before the jobs are dropped, which ends the lives of the resources in them.
         let owed = self.owed();
         resources.write_off();
-        let waiting = hooks.iter().map(|hook| hook.site).chain(jobs.close());
+        let queued = jobs.close();
+        let waiting = shutdown.close_hooks(jobs).into_iter().map(|hook| hook.site).chain(queued);
         let report = self.report(at(Stage::Waiting, waiting).chain(owed).collect(), timed_out);
         if timed_out || !report.unfinished.is_empty() {
             log::warn(&report);

@@ -1,6 +1,9 @@
 //! Budgets.
 
-use gc_async::{Budget, Config, Permit, Service};
+use std::time::Duration;
+
+use gc_async::{Budget, Config, Permit, Resource, Service};
+use tokio::time::{Instant, sleep};
 use tokio_test::{assert_pending, task};
 
 use crate::logs;
@@ -106,4 +109,57 @@ async fn a_wait_on_a_stopped_service_is_reported() {
 #[should_panic(expected = r#"budget "none" needs a limit of at least 1"#)]
 async fn a_budget_of_nothing_is_refused() {
     manual().budget("none", 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_budget_backs_off_while_collections_free_nothing() {
+    const SECONDS: u64 = 30;
+    async fn by_hand(gc: &Service, budget: &Budget) {
+        let file = gc.resource(budget.acquire().await, |permit| async { drop(permit) });
+        sleep(BRIEFLY).await;
+        Resource::close(file).await.unwrap();
+    }
+    for caller in ["by hand", "impatient", "refused"] {
+        let (gc, start) = (Service::start(Config::default()).unwrap(), Instant::now());
+        let budget = gc.budget("files", 8);
+        let held = (0..8).filter(|_| caller != "by hand").map(|_| budget.try_acquire().unwrap());
+        let _held: Vec<_> = held.collect();
+        let client = async |_| {
+            while start.elapsed() < Duration::from_secs(SECONDS) {
+                match caller {
+                    "by hand" => by_hand(&gc, &budget).await,
+                    "impatient" => assert!(budget.acquire_timeout(BRIEFLY).await.is_err()),
+                    _ => assert!((budget.try_acquire(), sleep(BRIEFLY).await).0.is_err()),
+                }
+            }
+        };
+        futures::future::join_all((0..32).map(client)).await;
+        let rounds = gc.heap().stats().forced_collections;
+        assert!((1..=SECONDS + 10).contains(&rounds), "{rounds} collections, {caller}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_budget_does_not_back_off_while_collections_free_permits() {
+    const ROUNDS: u32 = 300;
+    let gc = manual();
+    let bury = |value: OnDrop| gc.heap().enter(|cx| drop(cx.root(cx.alloc(Holder(value)))));
+    let holders: [&dyn Fn(Permit); 4] = [
+        &|permit| forget(&gc, permit),
+        &|permit| bury(OnDrop::new(|| drop(permit))),
+        &|permit| {
+            let file = gc.resource(permit, |permit| async { drop(permit) });
+            bury(OnDrop::new(|| drop(file)));
+        },
+        &|permit| bury(OnDrop::new(|| drop(tokio::spawn(async { drop(permit) })))),
+    ];
+    for (index, hold) in holders.into_iter().enumerate() {
+        let (budget, mut slow_waits) = (gc.budget("files", 1), 0);
+        for _ in 0..ROUNDS {
+            let start = Instant::now();
+            hold(budget.acquire().await);
+            slow_waits += u32::from(start.elapsed() > Duration::from_millis(900));
+        }
+        assert!(slow_waits < ROUNDS / 10, "{slow_waits} slow waits for holder {index}");
+    }
 }

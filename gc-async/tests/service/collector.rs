@@ -5,13 +5,10 @@ use std::task::{Context, Wake, Waker};
 
 use futures::StreamExt;
 use futures::executor::block_on;
-use gc_async::{Config, FailureKind, GcCell, Service, SiteKind, Trace};
+use gc_async::{Config, FailureKind, GcCell, Service, SiteKind};
 use parking_lot::Mutex;
 
 use crate::support::*;
-
-#[derive(Trace)]
-struct Holder(#[trace(skip)] OnDrop);
 
 /// Leaves a dead value in the major heap, whose destructor is `action`.
 async fn bury(gc: &Service, action: impl FnOnce() + Send + Sync + 'static) {

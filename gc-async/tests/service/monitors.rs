@@ -141,3 +141,38 @@ fn a_very_deep_chain_of_monitors_is_climbed_and_dropped_without_recursion() {
     drop(leaf);
     assert_eq!(messages(&mut errors), ["from the depths"]);
 }
+
+#[test]
+fn a_broken_waker_keeps_a_failure_from_no_other_listener() {
+    struct Broken;
+    impl std::task::Wake for Broken {
+        fn wake(self: std::sync::Arc<Self>) {
+            panic!("a broken executor");
+        }
+    }
+    let waker = std::sync::Arc::new(Broken).into();
+    let cx = &mut std::task::Context::from_waker(&waker);
+    let (monitor, mut first) = watched("shared");
+    let (mut next, mut second) = (Box::pin(monitor.next_error()), monitor.errors());
+    assert_pending!(next.as_mut().poll(cx));
+    assert_pending!(first.poll_next_unpin(cx));
+    monitor.report("heard");
+    assert_eq!([messages(&mut first), messages(&mut second)], [["heard"], ["heard"]]);
+}
+
+#[test]
+fn a_deep_chain_keeps_the_monitors_that_are_held_or_listened_to() {
+    let (top, mut top_errors) = watched("top");
+    let extend = |from: Monitor| (0..1000).fold(from, |parent, _| child_of(&parent));
+    let listened = extend(top);
+    let mut errors = listened.errors();
+    let held = extend(listened);
+    let leaf = extend(held.clone());
+    assert!(std::iter::successors(Some(leaf.clone()), Monitor::parent).count() < 100);
+
+    leaf.report("first");
+    assert_eq!((messages(&mut errors), held.error_count()), (vec!["first".into()], 1));
+    drop(errors);
+    leaf.report("second");
+    assert_eq!(messages(&mut top_errors), ["second"]);
+}

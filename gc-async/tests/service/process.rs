@@ -97,3 +97,33 @@ fn one_thread_does_all_the_marking_if_the_os_refuses_a_second() {
     });
     assert_eq!(code, Some(0), "{stderr}");
 }
+
+#[test]
+fn a_failure_at_the_root_is_shown_once_whatever_the_filter() {
+    use tracing_subscriber::{EnvFilter, fmt, prelude::*, registry};
+    const FILTERS: [&str; 5] = ["info", "off", "app=info", "[request]=info", "a=info,[b]=debug"];
+
+    #[derive(Debug)]
+    struct Unprintable;
+    impl std::error::Error for Unprintable {}
+    impl std::fmt::Display for Unprintable {
+        fn fmt(&self, _: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            panic!("a broken `Display`")
+        }
+    }
+
+    let name = "process::a_failure_at_the_root_is_shown_once_whatever_the_filter";
+    let (code, stderr) = in_child(name, ":", || {
+        for filter in FILTERS {
+            let layer = fmt::layer().with_writer(std::io::stderr);
+            let _default = registry().with(layer.with_filter(EnvFilter::new(filter))).set_default();
+            Monitor::new("a").report(format!("under <{filter}>"));
+        }
+        Monitor::new("b").report(Unprintable);
+    });
+    assert_eq!(code, Some(0), "{stderr}");
+    for part in FILTERS.map(|filter| format!("under <{filter}>")) {
+        assert_eq!(stderr.matches(&part).count(), 1, "{part} in {stderr}");
+    }
+    assert!(stderr.contains("its error cannot be shown"), "{stderr}");
+}

@@ -1,11 +1,13 @@
 //! The tracing spans of jobs, and subscribers that misbehave.
 
+use std::fmt::Debug;
 use std::sync::{Arc, OnceLock};
 
-use gc_async::{Monitor, Service, blocking};
+use gc_async::{Monitor, Service, blocking, protect};
+use tracing::field::Field;
 use tracing::level_filters::LevelFilter;
 use tracing::span::{Attributes, Id};
-use tracing::{Event, Metadata, info, info_span};
+use tracing::{Event, Instrument, Metadata, info, info_span};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::{Registry, registry};
 
@@ -77,10 +79,106 @@ async fn a_jobs_span_goes_to_the_subscriber_of_its_registration() {
     logs::record();
     let gc = manual();
     tracing::subscriber::with_default(registry().with(logs::Recorder), || {
-        info_span!("scoped_request").in_scope(|| doom(&gc, async {}));
+        let _connection = info_span!("scoped_connection").entered();
+        info_span!("scoped_request").in_scope(|| doom(&gc, async { info!("scoped job ran") }));
     });
     gc.collect().await;
     assert_eq!(logs::with(&["gc.finalizer follows scoped_request"]).len(), 1);
+    let path = "[scoped_connection > scoped_request > gc.finalizer]";
+    assert_eq!(logs::with(&[path, "scoped job ran"]).len(), 1);
+}
+
+#[tokio::test]
+async fn a_layer_at_info_sees_the_request_beside_a_layer_at_debug() {
+    logs::record();
+    let debug = tracing_subscriber::fmt::layer().with_writer(std::io::sink);
+    let layers = logs::Recorder.with_filter(LevelFilter::INFO).and_then(debug);
+    let (_default, gc) = (tracing::subscriber::set_default(registry().with(layers)), manual());
+    info_span!("layered_request").in_scope(|| {
+        doom(&gc, async { info!("layered job") });
+        gc.resource((), |()| blocking(|| info!("layered job")));
+    });
+    gc.collect().await;
+    assert_eq!(logs::with(&["INFO in [layered_request]", "layered job"]).len(), 2);
+}
+
+#[tokio::test]
+async fn a_job_that_registers_the_next_by_any_way_stays_at_a_bounded_depth() {
+    const ROUNDS: usize = 40;
+    fn register(gc: &Service, way: &'static str) {
+        let again = gc.clone();
+        doom(gc, async move {
+            info!("chained {way}");
+            let next = move || register(&again, way);
+            let in_span = |next| move || info_span!("round").in_scope(next);
+            match way {
+                "directly" => in_span(next)(),
+                "by blocking" => blocking(in_span(next)).await,
+                "by monitor" => _ = Monitor::current().spawn(async move { in_span(next)() }).await,
+                _ => tokio::spawn(async move { next() }.in_current_span()).await.unwrap(),
+            }
+        });
+    }
+    logs::record();
+    for way in ["directly", "by blocking", "by monitor", "by tokio"] {
+        let gc = manual();
+        info_span!("chain_request").in_scope(|| register(&gc, way));
+        for _ in 0..ROUNDS {
+            gc.collect().await;
+        }
+        let lines = logs::with(&[&format!("chained {way}")]);
+        assert_eq!(lines.len(), ROUNDS);
+        assert!(lines.iter().all(|line| line.matches(" > ").count() <= 3), "{lines:?}");
+    }
+}
+
+#[tokio::test]
+async fn with_linked_spans_a_request_closes_at_its_end_and_every_kind_of_job_leads_to_it() {
+    logs::record();
+    let gc = manual_with(patient().with_linked_spans(true));
+    let (value, job) = (number(&gc, 1), || async { info!("linked job") });
+    let request = info_span!("linked_request");
+    // The recorder writes a line when a span that follows another closes.
+    request.follows_from(&info_span!("linked_marker"));
+    let (alarm, resource) = request.in_scope(|| {
+        gc.add_finalizer(&value, move |_| job());
+        gc.heap().add_finalizer_last(&value, || info!("linked job"));
+        gc.on_shutdown(job);
+        let resource = gc.allocator(move |_| job()).allocate(|| Some(0)).unwrap();
+        gc.retainer(move |_| job()).retain(&resource, succeed).unwrap();
+        (gc.add_alarm(job), (resource, gc.resource((), move |()| job())))
+    });
+    drop(request);
+    assert_eq!(logs::with(&["linked_request follows linked_marker"]).len(), 1);
+
+    gc.collect().await;
+    alarm.delete();
+    drop((value, resource));
+    assert!(gc.shutdown(PATIENCE).await.is_clean());
+    assert_eq!(logs::with(&["[gc.origin > gc.finalizer]", "linked job"]).len(), 7);
+    assert_eq!(logs::with(&["gc.origin follows linked_request"]).len(), 7);
+}
+
+#[tokio::test]
+async fn a_subscriber_that_panics_on_entry_skips_no_work_that_is_handed_on() {
+    struct Broken;
+    impl Layer<Registry> for Broken {
+        fn on_enter(&self, _: &Id, _: Context<'_, Registry>) {
+            std::panic::resume_unwind(Box::new("a broken subscriber"));
+        }
+    }
+    logs::record();
+    let _default = tracing::subscriber::set_default(registry().with(Broken));
+    let (gc, events) = (manual(), Events::default());
+    let (seen, task, cleanup) = (events.clone(), events.note("task"), events.note("cleanup"));
+    doom(&gc, async move {
+        blocking(move || seen.push("blocking")).await;
+        Monitor::current().spawn(task).await.unwrap();
+        protect(async {}, || cleanup).await.unwrap();
+    });
+    gc.collect().await;
+    assert_eq!(events.all(), ["blocking", "task", "cleanup"]);
+    assert!(tracing::Span::current().is_none());
 }
 
 /// Does something in one of its callbacks or in all, for the collector's spans and events alone.
@@ -112,6 +210,8 @@ impl<F: Fn() + 'static> Layer<Registry> for Meddler<F> {
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, Registry>) {
+        // A failure counts as logged only once its message has been read.
+        event.record(&mut |_: &Field, value: &dyn Debug| drop(format!("{value:?}")));
         self.meddle("event", event.metadata());
     }
 }

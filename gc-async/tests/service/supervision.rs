@@ -3,6 +3,7 @@
 use std::future::pending;
 
 use gc_async::{Later, Monitor, protect, try_with, try_with_later};
+use tokio::sync::oneshot;
 
 use crate::logs;
 use crate::support::*;
@@ -80,4 +81,49 @@ async fn a_cancelled_protect_still_cleans_up() {
     task.abort();
     let_others_run().await;
     assert_eq!(messages(&mut errors), ["cleaned"]);
+}
+
+/// Runs rounds that each start the next under `try_with_later`, and returns the last one's monitor.
+async fn last_of_many_rounds(later: fn(usize) -> Later) -> Monitor {
+    fn round(left: usize, later: fn(usize) -> Later, done: oneshot::Sender<Monitor>) {
+        Monitor::current().spawn(try_with_later(later(left), async move {
+            match left {
+                0 => done.send(Monitor::current()).unwrap(),
+                _ => round(left - 1, later, done),
+            }
+            tokio::task::yield_now().await;
+        }));
+    }
+    let (done, last) = oneshot::channel();
+    round(20_000, later, done);
+    let last = last.await.unwrap();
+    let_others_run().await;
+    last
+}
+
+#[tokio::test]
+async fn a_loop_in_which_each_round_starts_the_next_frees_its_finished_monitors() {
+    let kinds: [fn(usize) -> Later; 4] = [
+        |_| Later::Caller,
+        |_| Later::Log,
+        |_| Later::call(drop),
+        |round| if round % 2 == 0 { Later::Caller } else { Later::Log },
+    ];
+    for later in kinds {
+        let last = last_of_many_rounds(later).await;
+        let depth = std::iter::successors(Some(last), Monitor::parent).count();
+        assert!(depth < 500, "{depth} monitors are kept");
+    }
+}
+
+#[tokio::test]
+async fn a_late_failure_passes_the_freed_monitors_to_the_callback_above_them() {
+    let events = Events::default();
+    let called = events.clone();
+    let callback = Later::call(move |failure| called.push(message(&failure)));
+    let outer = try_with_later(callback, async { Monitor::current() }).await.unwrap();
+    let rounds = outer.within(last_of_many_rounds(|_| Later::Caller));
+    drop(outer);
+    rounds.await.report("late");
+    assert_eq!(events.all(), ["late"]);
 }

@@ -4,7 +4,7 @@ use std::future::Ready;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gc_async::{Config, Errors, Failure, Monitor, Options, Root, Service};
+use gc_async::{Config, Errors, Failure, Monitor, Options, Root, Service, Trace};
 use parking_lot::Mutex;
 use tokio::runtime::{Builder, Runtime};
 
@@ -138,6 +138,9 @@ impl Drop for OnDrop {
         self.0.take().unwrap()();
     }
 }
+
+#[derive(Trace)]
+pub struct Holder(#[trace(skip)] pub OnDrop);
 
 /// The body of a retainer or deallocator that does nothing, and succeeds.
 pub fn succeed<T>(_: &T) -> Result<(), String> {

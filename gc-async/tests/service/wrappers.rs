@@ -195,3 +195,41 @@ async fn the_other_releases_run_after_one_fails() {
     assert_eq!(messages(&mut errors), ["r"]);
     assert_eq!(events.all(), ["d"]);
 }
+
+#[tokio::test]
+async fn a_retainer_and_a_deallocator_are_made_once_and_serve_many_resources() {
+    let (gc, events) = (manual(), Events::default());
+    let (retainer, seen) = (gc.retainer(events.release("unref")), events.clone());
+    let deallocator = gc.deallocator(move |value: Resource<u32>| {
+        if *value == 0 {
+            Err("busy")
+        } else {
+            Ok((seen.push(format!("free {}", *value)), *value).1)
+        }
+    });
+    for value in 0..3 {
+        let resource = gc.resource(value, events.release("owning"));
+        retainer.retain(&resource, succeed).unwrap();
+        retainer.retain_async(&resource, |_| async { Ok::<_, String>(()) }).await.unwrap();
+        assert!(retainer.retain(&resource, |_| Err::<(), _>("refused")).is_err());
+        assert_eq!(deallocator.deallocate(&resource).ok(), (value > 0).then_some(value));
+        Resource::close(resource).await.unwrap();
+    }
+    let later = ["free 1", "unref", "owning", "free 2", "unref", "owning"];
+    assert_eq!(events.all(), [&["unref", "unref", "owning"][..], &later].concat());
+}
+
+#[tokio::test]
+async fn an_async_deallocator_frees_once_and_a_retainers_failure_names_the_call() {
+    let (gc, (monitor, mut errors)) = (manual(), watched("pins"));
+    let deallocator = gc.deallocator(|value: Resource<u32>| async move { Ok::<_, String>(*value) });
+    let resource = gc.resource(7, |_| async { Err("cancelled, so never run") });
+    assert_eq!(deallocator.deallocate_async(&resource).await, Ok(7));
+    assert_eq!(deallocator.deallocate_async(&resource).await, Err(DeallocateError::Released));
+
+    let retainer = gc.retainer(|_| async { Err("torn") });
+    let (_, line) = (monitor.within_sync(|| retainer.retain(&resource, succeed)), line!());
+    drop(resource);
+    gc.collect().await;
+    assert_eq!(errors.try_recv().unwrap().site().location().unwrap().line(), line);
+}

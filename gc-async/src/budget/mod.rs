@@ -1,25 +1,27 @@
 //! Limits on things that run out long before memory does.
 
+mod backoff;
+
 use std::fmt;
 use std::future::pending;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
+use futures::future::{Either, select};
+use parking_lot::Mutex;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
-use crate::clock::until;
-use crate::jobs::Jobs;
+use crate::clock::{self, until};
+use crate::jobs::{Jobs, is_cleaning_up_after_collection};
 use crate::log::{self, RateLimit};
 use crate::service::Service;
+use backoff::{Backoff, LONGEST_PAUSE, PAUSE_PER_ROUND, SHORTEST_PAUSE};
 
 /// How long a waiter lets the jobs in hand give permits back before it collects.
 const GRACE: Duration = Duration::from_millis(5);
-/// The pause after a fruitless collection doubles from the first of these to the second.
-const SHORTEST_PAUSE: Duration = Duration::from_millis(10);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
-/// It is also at least this many times the collection's length, which bounds the share of CPU.
-const PAUSE_PER_ROUND: u32 = 4;
 
 /// A number of permits for something scarce, such as file descriptors.
 ///
@@ -46,20 +48,18 @@ pub struct Budget(Arc<Account>);
 struct Account {
     name: Arc<str>,
     limit: usize,
-    permits: Arc<Semaphore>,
+    permits: Semaphore,
     jobs: Arc<Jobs>,
     /// Permits taken since a collection was last asked for. Relaxed: it is only a hint.
     taken: AtomicUsize,
     /// Held by the one waiter that collects for all.
-    reclaimer: Mutex<RateLimit>,
+    reclaimer: tokio::sync::Mutex<RateLimit>,
+    backoff: Mutex<Backoff>,
 }
 
 /// One unit of a [`Budget`], given back on drop.
-#[derive(Debug)]
 #[must_use = "the permit is given back when it is dropped"]
-pub struct Permit {
-    _permit: OwnedSemaphorePermit,
-}
+pub struct Permit(Arc<Account>);
 
 /// A [`Budget`] had no permit to give in time.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -77,16 +77,18 @@ impl Service {
     /// If `limit` is 0, since every wait would be endless.
     #[track_caller]
     pub fn budget(&self, name: impl Into<String>, limit: usize) -> Budget {
+        self.refuse_fork("Service::budget");
         let name: Arc<str> = name.into().into();
         assert!(limit > 0, "budget {name:?} needs a limit of at least 1");
         let limit = limit.min(Semaphore::MAX_PERMITS);
         Budget(Arc::new(Account {
             name,
             limit,
-            permits: Arc::new(Semaphore::new(limit)),
+            permits: Semaphore::new(limit),
             jobs: self.0.jobs.clone(),
             taken: AtomicUsize::new(0),
-            reclaimer: Mutex::new(RateLimit::new(1)),
+            reclaimer: tokio::sync::Mutex::new(RateLimit::new(1)),
+            backoff: Mutex::new(Backoff::new(clock::now())),
         }))
     }
 }
@@ -96,10 +98,15 @@ impl Budget {
     /// heap, and waits.
     ///
     /// If collections free nothing, because every holder is alive, it warns with the budget's
-    /// name and goes on waiting. Cancelling it loses no permit.
+    /// name and goes on waiting. After eight such collections in a row, whoever asked for them, the
+    /// budget collects at most once a second. Cancelling it loses no permit.
     pub async fn acquire(&self) -> Permit {
-        let permit = until(self.reclaim(), self.0.permits.clone().acquire_owned()).await;
-        self.issue(permit.and_then(Result::ok).expect("neither the reclaimer nor a budget ends"))
+        self.0.jobs.executor.refuse_fork("Budget::acquire");
+        // Not `until`: a task that has merely used up its cooperative budget must not collect.
+        match select(pin!(self.0.permits.acquire()), pin!(self.reclaim())).await {
+            Either::Left((Ok(permit), _)) => self.issue(permit),
+            _ => unreachable!("neither the reclaimer nor a budget ends"),
+        }
     }
 
     /// Takes a permit if one is free now. If not, it starts a collection for later callers.
@@ -107,9 +114,11 @@ impl Budget {
     /// # Errors
     ///
     /// Every permit is held.
+    #[track_caller]
     pub fn try_acquire(&self) -> Result<Permit, BudgetError> {
-        let permit = self.0.permits.clone().try_acquire_owned().map_err(|_| {
-            self.0.jobs.link.suggest_round();
+        self.0.jobs.executor.refuse_fork("Budget::try_acquire");
+        let permit = self.0.permits.try_acquire().map_err(|_| {
+            self.suggest_round();
             self.exhausted()
         })?;
         Ok(self.issue(permit))
@@ -125,6 +134,7 @@ impl Budget {
     ///
     /// If the runtime has no timers.
     pub async fn acquire_timeout(&self, timeout: Duration) -> Result<Permit, BudgetError> {
+        self.0.jobs.executor.refuse_fork("Budget::acquire_timeout");
         tokio::time::timeout(timeout, self.acquire()).await.map_err(|_| self.exhausted())
     }
 
@@ -144,35 +154,49 @@ impl Budget {
     }
 
     /// Collects ahead of need when a quarter is left, at most once for each half that is taken.
-    fn issue(&self, permit: OwnedSemaphorePermit) -> Permit {
-        let Account { limit, taken, jobs, .. } = &*self.0;
+    fn issue(&self, permit: SemaphorePermit<'_>) -> Permit {
+        let Account { limit, taken, .. } = &*self.0;
         if taken.fetch_add(1, Relaxed) >= limit / 2 && self.available() < limit / 4 {
             taken.store(0, Relaxed);
+            self.suggest_round();
+        }
+        permit.forget();
+        Permit(self.0.clone())
+    }
+
+    fn suggest_round(&self) {
+        let Account { jobs, backoff, .. } = &*self.0;
+        let pacing = *jobs.link.pacing.lock();
+        if !pacing.is_manual
+            && backoff.lock().try_unawaited_round(clock::now(), pacing.round_length)
+        {
             jobs.link.suggest_round();
         }
-        Permit { _permit: permit }
     }
 
     /// Collects again and again, ever less often, until the caller has its permit and drops this.
     async fn reclaim(&self) {
-        let Account { name, limit, jobs, taken, reclaimer, .. } = &*self.0;
+        let Account { name, limit, jobs, taken, reclaimer, backoff, .. } = &*self.0;
         let mut warnings = reclaimer.lock().await;
         until(jobs.link.sleep(GRACE), jobs.settled()).await;
-        let since = Instant::now();
-        let mut pause = SHORTEST_PAUSE;
+        let round_length = || jobs.link.pacing.lock().round_length;
+        let try_round = || backoff.lock().try_round(clock::now(), round_length());
+        let (since, mut pause) = (clock::now(), SHORTEST_PAUSE);
         loop {
-            let start = Instant::now();
+            while let Err(wait) = try_round() {
+                jobs.link.sleep(wait).await;
+            }
             taken.store(0, Relaxed);
             if jobs.link.round().await.is_err() {
                 break;
             }
-            jobs.link.sleep(pause.max(start.elapsed() * PAUSE_PER_ROUND)).await;
+            jobs.link.sleep(pause.max(round_length() * PAUSE_PER_ROUND)).await;
             pause = (pause * 2).min(LONGEST_PAUSE);
-            if since.elapsed() >= jobs.options.stuck_after.min(LONGEST_PAUSE) && warnings.allows() {
+            let waited = clock::now() - since;
+            if waited >= jobs.options.stuck_after.min(LONGEST_PAUSE) && warnings.allows() {
                 log::warn(format_args!(
-                    "budget {name:?} has given no permit for {:.1?}: full collections found all \
-                     {limit} holders alive or still being released",
-                    since.elapsed()
+                    "budget {name:?} has given no permit for {waited:.1?}: full collections found \
+                     all {limit} holders alive or still being released"
                 ));
             }
         }
@@ -184,6 +208,27 @@ impl Budget {
 
     fn exhausted(&self) -> BudgetError {
         BudgetError { name: self.0.name.clone(), limit: self.0.limit }
+    }
+}
+
+impl Drop for Permit {
+    fn drop(&mut self) {
+        let Account { permits, jobs, backoff, .. } = &*self.0;
+        if !jobs.executor.is_forked() {
+            let (now, is_collected) = (clock::now(), is_cleaning_up_after_collection());
+            backoff.lock().note_return(now, is_collected);
+            permits.add_permits(1);
+        }
+    }
+}
+
+// It shows nothing of its account.
+impl UnwindSafe for Permit {}
+impl RefUnwindSafe for Permit {}
+
+impl fmt::Debug for Permit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Permit").field(&self.0.name).finish()
     }
 }
 
