@@ -1,10 +1,18 @@
 //! Writes the impl.
+//!
+//! The input may not be what gets compiled: a later macro can change the type, a type macro can
+//! expand differently each time, and a path can mean anything. So the impl is made to be right for
+//! whatever it compiles against.
+//!
+//! - It takes each field's type from the field, and never from the tokens.
+//! - It relies on no path but `Trace` and the types in that trait's signatures. The rest is reached
+//!   through one of those: see [`checks`](crate::checks).
 
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
-use syn::spanned::Spanned;
 use syn::{DeriveInput, Error, Ident, Path, Result};
 
+use crate::checks;
 use crate::generics::{Parameters, new_brand};
 use crate::options::TypeOptions;
 use crate::shape::{self, Field, Variant};
@@ -29,12 +37,11 @@ pub(crate) fn derive(input: &DeriveInput) -> Result<TokenStream> {
     let predicates = parameters.predicates(&fields);
     let (brand, branded_arguments) = (new_brand(), parameters.branded_arguments());
     let has_pointers = parameters.has_pointers();
-    let cells = fields.iter().filter(|field| !field.skipped).map(|field| {
-        let ty = field.ty;
-        quote!(<#ty as #library::Trace>::HAS_CELL)
+    let cells = variants.iter().flat_map(|variant| {
+        let traced = variant.fields.iter().filter(|field| !field.skipped);
+        traced.map(|field| checks::has_cell(library, variant, field))
     });
-    let methods = methods(&variants, &options);
-    let drop_guard = parameters.can_hold_pointers().then(|| forbid_drop(input));
+    let methods = methods(&variants, &options, &checks::of_type(name, &parameters, library));
 
     Ok(quote! {
         #[automatically_derived]
@@ -50,17 +57,21 @@ pub(crate) fn derive(input: &DeriveInput) -> Result<TokenStream> {
 
             #methods
         }
-
-        #drop_guard
     })
 }
 
-fn methods(variants: &[Variant<'_>], options: &TypeOptions) -> TokenStream {
+fn methods(
+    variants: &[Variant<'_>],
+    options: &TypeOptions,
+    type_checks: &TokenStream,
+) -> TokenStream {
     let library = &options.library;
     let visitor = Ident::new("__visitor", Span::mixed_site());
     let visit = |method: TokenStream, field: &Field<'_>| {
-        let (ty, binding) = (field.ty, &field.binding);
-        (!field.skipped).then(|| quote!(<#ty as #library::Trace>::#method(#binding, #visitor);))
+        let binding = &field.binding;
+        let call =
+            quote_spanned!(binding.span()=> <_ as #library::Trace>::#method(#binding, #visitor););
+        (!field.skipped).then_some(call)
     };
     let each_field = |mode: TokenStream, body: &dyn Fn(&Field<'_>) -> TokenStream| {
         let arms = variants.iter().map(|variant| {
@@ -77,10 +88,9 @@ fn methods(variants: &[Variant<'_>], options: &TypeOptions) -> TokenStream {
     };
 
     let trace = each_field(quote!(ref), &|field| visit(quote!(trace), field).unwrap_or_default());
+    // `&mut` admits no subtyping, so this method is the one that pins each field's lifetimes.
     let relocate = each_field(quote!(ref mut), &|field| {
-        let pin = pin_type(field);
-        let action = visit(quote!(relocate), field).unwrap_or_else(|| check_skipped(field));
-        quote!(#pin #action)
+        visit(quote!(relocate), field).unwrap_or_else(|| checks::is_static(library, field))
     });
     let measure = each_field(quote!(ref), &|f| visit(quote!(measure), f).unwrap_or_default());
     let external_bytes =
@@ -89,6 +99,7 @@ fn methods(variants: &[Variant<'_>], options: &TypeOptions) -> TokenStream {
     quote! {
         #[inline]
         fn trace(&self, #visitor: &mut #library::Tracer<'_>) {
+            #type_checks
             #trace
         }
 
@@ -111,38 +122,5 @@ fn external(library: &Path, meter: &Ident, function: &syn::ExprPath) -> TokenStr
             let __external_bytes: fn(&Self) -> ::core::primitive::usize = #function;
             __external_bytes(self)
         });
-    }
-}
-
-/// Proves that a field has the type that the derive saw, in case another macro has changed it
-/// since. `*mut` admits neither subtyping nor `Deref` coercion.
-fn pin_type(field: &Field<'_>) -> TokenStream {
-    let (ty, binding) = (field.ty, &field.binding);
-    quote!(let _: *mut #ty = &raw mut *#binding;)
-}
-
-/// `Send` and `Sync` need no check: `Trace` asks them of the whole type.
-fn check_skipped(field: &Field<'_>) -> TokenStream {
-    let ty = field.ty;
-    let check = Ident::new("a_skipped_field_must_be_static", Span::mixed_site());
-    let call = quote_spanned!(ty.span()=> #check::<#ty>(););
-    quote!({
-        fn #check<__Field: 'static>() {}
-        #call
-    })
-}
-
-/// The two impls overlap exactly if the type implements `Drop`, and the error shows the trait's
-/// name. They carry the type's own bounds only, as a `Drop` impl must.
-fn forbid_drop(input: &DeriveInput) -> TokenStream {
-    let name = &input.ident;
-    let (declarations, arguments, where_clause) = input.generics.split_for_impl();
-    let advice = quote!(HoldsGcSoCannotImplementDropUseAFinalizerOrAStaticField);
-    quote! {
-        const _: () = {
-            trait #advice {}
-            impl<__Type: ::core::ops::Drop + ?::core::marker::Sized> #advice for __Type {}
-            impl #declarations #advice for #name #arguments #where_clause {}
-        };
     }
 }

@@ -86,10 +86,24 @@ impl<'a> Parameters<'a> {
         let library = self.library;
         let each =
             self.traced().map(|TypeParameter { name, maybe_unsized, .. }| match maybe_unsized {
-                true => quote!(<#name as #library::Pointee>::HAS_BRAND),
+                true => quote!(<#library::Tracer<'_>>::__has_brand::<#name>()),
                 false => quote!(<#name as #library::Trace>::HAS_POINTERS),
             });
         quote!(false #(|| #each)*)
+    }
+
+    /// The parameters that `Pointee` rebrands.
+    pub(crate) fn traced_and_unsized(&self) -> impl Iterator<Item = &Ident> {
+        self.traced().filter(|param| param.maybe_unsized).map(|param| param.name)
+    }
+
+    /// Each parameter in order, and whether it changes with the brand.
+    pub(crate) fn each(&self) -> impl Iterator<Item = (&GenericParam, bool)> {
+        self.generics.params.iter().map(|param| match param {
+            GenericParam::Lifetime(_) => (param, true),
+            GenericParam::Type(ty) => (param, self.traced().any(|it| *it.name == ty.ident)),
+            GenericParam::Const(_) => (param, false),
+        })
     }
 
     /// The type's arguments in `Branded`.

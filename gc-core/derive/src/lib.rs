@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod advice;
+mod checks;
 mod expand;
 mod generics;
 mod options;
@@ -19,7 +20,7 @@ mod tokens;
 /// |---|---|---|
 /// | `#[trace(skip)]` | a field | The collector ignores it. Any `'static + Send + Sync` type will do. A `Root` in it keeps its target alive, so a cycle through it leaks. |
 /// | `#[trace(external_bytes = path)]` | the type | `path` is a `fn(&Self) -> usize`: memory that the value owns outside the heap, beyond what its traced fields report. It must be quick, and must not use the heap. |
-/// | `#[trace(crate = path)]` | the type | Where `Trace` is, if your package depends on neither library directly. |
+/// | `#[trace(crate = path)]` | the type | A module that re-exports the library, if your package depends on neither directly. |
 ///
 /// # Generics
 ///

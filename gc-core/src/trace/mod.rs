@@ -1,5 +1,6 @@
 //! How the collector finds the pointers in a value.
 
+mod derive_checks;
 mod impls;
 mod meter;
 mod visitors;

@@ -152,3 +152,24 @@ fn the_constants_follow_the_parameters() {
     assert_eq!(constants::<Wrapper<GcCell<Pointer<'_>>>>(), (true, true));
     assert_eq!(constants::<Wrapper<Gc<'_, GcCell<Pointer<'_>>>>>(), (true, false));
 }
+
+#[test]
+fn a_cell_is_found_in_any_variant_but_not_in_a_static_type() {
+    #[derive(Trace)]
+    #[expect(dead_code, reason = "only its constants are read")]
+    enum Either<'gc, T> {
+        Neither,
+        Named { first: u8, second: T },
+        Branded(Pointer<'gc>),
+    }
+
+    #[derive(Trace)]
+    struct NeverFilled(Option<GcCell<Pointer<'static>>>);
+
+    #[derive(Trace)]
+    struct Unsized<T: ?Sized>(Option<GcCell<Gc<'static, T>>>);
+
+    assert_eq!([Either::<u8>::HAS_CELL, Either::<GcCell<Pointer<'_>>>::HAS_CELL], [false, true]);
+    assert_eq!([NeverFilled::HAS_POINTERS, NeverFilled::HAS_CELL], [false, false]);
+    assert_eq!([Unsized::<str>::HAS_CELL, Unsized::<[Pointer<'_>]>::HAS_CELL], [false, true]);
+}
