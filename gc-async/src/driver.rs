@@ -11,8 +11,8 @@ use gc_core::driver::{Driver, Next, Round};
 use crate::clock::Hold;
 use crate::failure::Cause;
 use crate::jobs::{Jobs, Watchdog, mark_collectors_thread};
-use crate::link::{Reply, Request};
 use crate::log;
+use crate::mailbox::{Reply, Request};
 use crate::site::{Site, SiteKind};
 use crate::unwind::{catch, contain};
 

@@ -64,9 +64,9 @@ mod executor;
 mod failure;
 mod finalizer;
 mod jobs;
-mod link;
 mod local;
 mod log;
+mod mailbox;
 #[cfg(test)]
 mod model;
 mod monitor;

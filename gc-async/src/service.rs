@@ -10,7 +10,7 @@ use tokio::runtime::Handle;
 
 use crate::executor::Executor;
 use crate::jobs::Jobs;
-use crate::link::{Link, Request};
+use crate::mailbox::{Link, Request};
 use crate::options::Options;
 use crate::resource::Registry;
 use crate::shutdown::Shutdown;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Jobs;
 use super::backlog::{Batch, Work};
-use super::ledger::Epoch;
+use super::state::Epoch;
 use crate::failure::{Cause, Ended, Failure};
 use crate::monitor::Monitor;
 use crate::origin::Supervisor;

@@ -7,7 +7,7 @@ use gc_core::Heap;
 use gc_core::driver::{Due, Running};
 
 use super::Job;
-use super::ledger::Epoch;
+use super::state::Epoch;
 use crate::site::{Site, SiteKind};
 
 /// A job, or what will make one.

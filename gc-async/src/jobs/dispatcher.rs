@@ -13,7 +13,7 @@ use tokio::task::coop;
 
 use super::backlog::Work;
 use super::first_poll::{Caller, Polled};
-use super::ledger::Started;
+use super::state::Started;
 use super::task::Task;
 use super::{Job, JobId, Jobs, Ticket};
 use crate::sync;

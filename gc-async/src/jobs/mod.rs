@@ -12,7 +12,7 @@ mod current;
 mod dispatcher;
 mod first_poll;
 mod job;
-mod ledger;
+mod state;
 mod task;
 mod waits;
 mod watchdog;
@@ -28,12 +28,12 @@ pub use current::finalize_release;
 pub(crate) use current::{Ticket, is_cleaning_up_after_collection, mark_collectors_thread};
 pub(crate) use first_poll::begin;
 pub(crate) use job::{Cleanup, Ending, Job, cleanup};
-pub(crate) use ledger::JobId;
+pub(crate) use state::JobId;
 pub(crate) use watchdog::Watchdog;
 
 use crate::executor::Executor;
 use crate::failure::{Cause, Failure};
-use crate::link::Link;
+use crate::mailbox::Link;
 use crate::monitor::Monitor;
 use crate::options::Options;
 use crate::site::Site;
@@ -42,7 +42,7 @@ use crate::sync::Mutex;
 use crate::unwind::contain;
 use backlog::Batch;
 use current::is_collectors_thread;
-use ledger::{Ledger, Parent};
+use state::{Ledger, Parent};
 use task::Task;
 
 /// A shutdown report keeps this many failures. Monitors get them all.

@@ -3,7 +3,7 @@
 use std::pin::pin;
 
 use super::Jobs;
-use super::ledger::{JobId, Ledger};
+use super::state::{JobId, Ledger};
 use crate::clock::{self, LONGEST_HOLD, until};
 use crate::site::Site;
 

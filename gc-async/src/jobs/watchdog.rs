@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::ledger::Ledger;
+use super::state::Ledger;
 use super::{Jobs, dispatcher, raise};
 use crate::log::{self, RateLimit};
 use crate::options::Options;

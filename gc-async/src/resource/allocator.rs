@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::body::Body;
+use super::shield::to_the_end;
 use super::stack::Release;
-use super::to_the_end::to_the_end;
 use super::{Registry, Resource};
 use crate::jobs::Jobs;
 use crate::outcome::{BoxError, Outcome};

@@ -7,11 +7,11 @@
 mod allocator;
 mod body;
 mod close;
+mod deferred;
 mod registry;
 mod reusable;
-mod sequel;
+mod shield;
 mod stack;
-mod to_the_end;
 mod wrappers;
 
 use std::fmt;
@@ -22,9 +22,9 @@ use gc_core::Trace;
 
 pub use allocator::{Acquired, Allocator};
 pub use close::CloseError;
+pub(crate) use deferred::Sequel;
 pub(crate) use registry::Registry;
 pub use reusable::{Deallocator, Retainer};
-pub(crate) use sequel::Sequel;
 pub use wrappers::DeallocateError;
 
 use crate::jobs::Jobs;

@@ -1,8 +1,8 @@
 //! Calls that change a resource's stack of releases: retainers and deallocators.
 
 use super::Resource;
+use super::shield::to_the_end;
 use super::stack::{Release, Taken};
-use super::to_the_end::to_the_end;
 use crate::outcome::{BoxError, Outcome};
 use crate::site::{Site, SiteKind};
 

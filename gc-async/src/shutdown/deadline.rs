@@ -7,7 +7,7 @@ use crossbeam_channel::{RecvTimeoutError, bounded};
 use tokio::sync::oneshot;
 
 use crate::clock;
-use crate::link::Link;
+use crate::mailbox::Link;
 use crate::unwind::catch;
 
 /// Waits from now, in real time and on tokio's clock if that is paused.

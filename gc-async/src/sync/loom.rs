@@ -41,13 +41,13 @@ pub(crate) fn spawn(_: &Handle, task: impl Future<Output = ()> + Send + 'static)
     spawn_thread(|| loom::future::block_on(task));
 }
 
-pub(super) fn spawn_thread(body: impl FnOnce() + Send + 'static) {
+pub(crate) fn spawn_thread(body: impl FnOnce() + Send + 'static) {
     let thread = Builder::new().stack_size(STACK_SIZE).spawn(body).unwrap();
     THREADS.with_borrow_mut(|threads| threads.push(thread));
 }
 
 /// Waits for every task and thread, and for those that they spawn.
-pub(super) fn join_all() {
+pub(crate) fn join_all() {
     while let Some(thread) = THREADS.with_borrow_mut(Vec::pop) {
         thread.join().unwrap();
     }

@@ -1,8 +1,6 @@
 //! loom's check of the hand-over of finalisers to jobs, and of failures to streams: the real code, under
 //! every interleaving with up to three preemptions. The model's first thread is the collector's.
 
-pub(crate) mod sync;
-
 use std::panic::Location;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -15,11 +13,11 @@ use tokio::runtime::Builder;
 
 use crate::executor::Executor;
 use crate::jobs::{Cleanup, Job, Jobs, begin, cleanup};
-use crate::link::Link;
+use crate::mailbox::Link;
 use crate::origin::Origin;
 use crate::site::{Site, SiteKind};
+use crate::sync::{AtomicBool, join_all, spawn_thread};
 use crate::{Errors, Monitor, Options, finalize_release};
-use sync::{AtomicBool, join_all, spawn_thread};
 
 fn check(scenario: impl Fn() + Send + Sync + 'static) {
     let mut model = loom::model::Builder::new();

@@ -6,7 +6,9 @@ pub(crate) use {
 };
 
 #[cfg(test)]
-pub(crate) use crate::model::sync::*;
+mod loom;
+#[cfg(test)]
+pub(crate) use self::loom::*;
 
 #[cfg(not(test))]
 pub(crate) fn spawn(
