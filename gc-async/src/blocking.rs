@@ -4,9 +4,9 @@ use std::panic::resume_unwind;
 
 use gc_core::driver::JobSpan;
 
-use crate::jobs::Ticket;
+use crate::jobs::JobHandle;
 use crate::monitor::Monitor;
-use crate::resource::Sequel;
+use crate::resource::Deferred;
 
 /// Runs `work` on tokio's blocking pool, as part of the calling job: under its monitor and span.
 ///
@@ -26,11 +26,11 @@ use crate::resource::Sequel;
 /// ```
 pub async fn blocking<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) -> R {
     let (monitor, span) = (Monitor::current(), JobSpan::current());
-    let (mut ticket, mut sequel) = (Ticket::current(), Sequel::current());
+    let (mut handle, mut deferred) = (JobHandle::current(), Deferred::current());
     let thread = tokio::task::spawn_blocking(move || {
         let work = || span.in_scope(|| monitor.within_sync(work));
-        // The sequel is dropped in here too, so that what it queues counts as this job's doing.
-        Ticket::lend(&mut ticket, move || Sequel::lend(&mut sequel, work))
+        // The deferred releases are queued in here too, so that they count as this job's doing.
+        JobHandle::scoped(&mut handle, move || Deferred::scoped(&mut deferred, work))
     });
     match thread.await.map_err(|error| error.try_into_panic()) {
         Ok(output) => output,

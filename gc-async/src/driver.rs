@@ -10,15 +10,15 @@ use gc_core::driver::{Driver, Next, Round};
 
 use crate::clock::Hold;
 use crate::failure::Cause;
-use crate::jobs::{Jobs, Watchdog, mark_collectors_thread};
+use crate::jobs::{Scheduler, Watchdog, mark_collectors_thread};
 use crate::log;
 use crate::mailbox::{Reply, Request};
 use crate::site::{Site, SiteKind};
 use crate::unwind::{catch, contain};
 
-struct Collector {
+struct CollectorThread {
     driver: Driver,
-    jobs: Arc<Jobs>,
+    scheduler: Arc<Scheduler>,
     watchdog: Watchdog,
     requests: Receiver<Request>,
     /// Rounds that were asked for, oldest first, with when, and who waits for each.
@@ -31,13 +31,13 @@ struct Collector {
 
 pub(crate) fn spawn(
     driver: Driver,
-    jobs: Arc<Jobs>,
+    scheduler: Arc<Scheduler>,
     requests: Receiver<Request>,
 ) -> io::Result<()> {
-    let collector = Collector {
+    let collector = CollectorThread {
         driver,
-        watchdog: Watchdog::new(jobs.clone()),
-        jobs,
+        watchdog: Watchdog::new(scheduler.clone()),
+        scheduler,
         requests,
         rounds: VecDeque::new(),
         timers: BTreeMap::new(),
@@ -47,7 +47,7 @@ pub(crate) fn spawn(
     let subscriber = log::subscriber();
     let body = move || {
         let _default = subscriber.as_ref().map(tracing::dispatcher::set_default);
-        let executor = collector.jobs.executor.clone();
+        let executor = collector.scheduler.executor.clone();
         let _context = executor.enter();
         mark_collectors_thread();
         collector.live();
@@ -55,7 +55,7 @@ pub(crate) fn spawn(
     std::thread::Builder::new().name("gc-collector".into()).spawn(body).map(drop)
 }
 
-impl Collector {
+impl CollectorThread {
     fn live(mut self) {
         let stopper = catch(|| self.run()).unwrap_or_else(|cause| {
             self.report(cause, Site::new(SiteKind::Collector, None, None));
@@ -63,7 +63,7 @@ impl Collector {
         });
         contain(|| self.pass_on_findings());
         // The heap is bare again before anyone hears that the thread is gone.
-        let Collector { driver, requests, rounds, timers, hold, .. } = self;
+        let CollectorThread { driver, requests, rounds, timers, hold, .. } = self;
         contain(|| drop(driver));
         contain(|| drop((requests, rounds, timers, hold)));
         stopper.into_iter().for_each(answer);
@@ -72,7 +72,7 @@ impl Collector {
     /// Returns whoever asked the thread to stop.
     fn run(&mut self) -> Option<Reply> {
         loop {
-            self.jobs.link.rearm();
+            self.scheduler.mailbox.rearm();
             self.take_suggestion();
             let next = self.driver.work();
             self.finish_rounds();
@@ -122,8 +122,8 @@ impl Collector {
 
     fn take_suggestion(&mut self) {
         let is_manual = self.driver.heap().config().manual();
-        self.jobs.link.pacing.lock().is_manual = is_manual;
-        if self.jobs.link.take_suggestion() && self.rounds.is_empty() && !is_manual {
+        self.scheduler.mailbox.pacing.lock().is_manual = is_manual;
+        if self.scheduler.mailbox.take_suggestion() && self.rounds.is_empty() && !is_manual {
             self.begin_round(None);
         }
     }
@@ -138,14 +138,14 @@ impl Collector {
         let finished = finished.count();
         self.pass_on_findings();
         for (_, began, reply) in self.rounds.drain(..finished) {
-            self.jobs.link.pacing.lock().round_length = began.elapsed();
+            self.scheduler.mailbox.pacing.lock().round_length = began.elapsed();
             reply.into_iter().for_each(answer);
         }
     }
 
     fn pass_on_findings(&mut self) {
         let due = self.driver.take_due();
-        self.jobs.queue_due(due, self.driver.heap());
+        self.scheduler.queue_due(due, self.driver.heap());
         for panic in self.driver.take_panics() {
             let site = Site::new(SiteKind::Destructor, Some(panic.type_name), None);
             self.report(Cause::panic(panic.payload), site);
@@ -164,7 +164,7 @@ impl Collector {
     }
 
     fn report(&self, cause: Cause, site: Site) {
-        self.jobs.fail(cause, site, &self.jobs.monitor);
+        self.scheduler.fail(cause, site, &self.scheduler.monitor);
     }
 }
 

@@ -43,13 +43,13 @@ pub(crate) enum Cause {
     Panic { message: String, payload: Mutex<Option<Payload>> },
     Error(BoxError),
     TimedOut(Duration),
-    NotRun { ended: Ended, count: usize },
+    NotRun { closed_by: ClosedBy, count: usize },
     Interrupted,
 }
 
 /// Why no more jobs can start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ended {
+pub(crate) enum ClosedBy {
     Service,
     Runtime,
 }
@@ -134,13 +134,13 @@ impl fmt::Display for Failure {
             Cause::Error(error) => write!(f, "failed: {error}"),
             Cause::TimedOut(limit) => write!(f, "timed out after {limit:?}"),
             Cause::Interrupted => f.write_str("was interrupted: the runtime has shut down"),
-            Cause::NotRun { ended, count } => {
+            Cause::NotRun { closed_by, count } => {
                 if *count > 1 {
                     write!(f, "and {} more like it ", count - 1)?;
                 }
-                f.write_str(match ended {
-                    Ended::Service => "did not run: the service has stopped",
-                    Ended::Runtime => "did not run: the runtime has shut down",
+                f.write_str(match closed_by {
+                    ClosedBy::Service => "did not run: the service has stopped",
+                    ClosedBy::Runtime => "did not run: the runtime has shut down",
                 })
             }
         }

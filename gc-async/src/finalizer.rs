@@ -7,7 +7,7 @@ use gc_core::{Alarm, Pointee, Registration, Root};
 
 use crate::jobs::{begin, cleanup};
 use crate::monitor::Monitor;
-use crate::origin::Supervisor;
+use crate::origin::CapturedMonitor;
 use crate::outcome::Outcome;
 use crate::outcome::sealed::IntoResult;
 use crate::service::Service;
@@ -33,13 +33,13 @@ impl Service {
         F: FnOnce(Root<T>) -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
-        let (supervisor, location) = (Supervisor::current(), Location::caller());
+        let (monitor, location) = (CapturedMonitor::current(), Location::caller());
         self.heap().add_finalizer(root, move |root| {
             let job = Box::pin(async move {
                 let _keeps_the_value = root.clone();
                 finalizer(root).await.into_result()
             });
-            begin(job, supervisor.into_monitor(), site_of::<T>(location));
+            begin(job, monitor.into_monitor(), site_of::<T>(location));
         })
     }
 
@@ -58,9 +58,9 @@ impl Service {
         F: FnOnce() -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
-        let (supervisor, location) = (Supervisor::current(), Location::caller());
+        let (monitor, location) = (CapturedMonitor::current(), Location::caller());
         self.heap().add_finalizer_last(root, move || {
-            begin(cleanup(finalizer), supervisor.into_monitor(), site_of::<T>(location));
+            begin(cleanup(finalizer), monitor.into_monitor(), site_of::<T>(location));
         })
     }
 

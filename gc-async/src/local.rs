@@ -9,26 +9,26 @@ use crate::sync::LocalKey;
 pub(crate) type Key<T> = LocalKey<RefCell<Option<T>>>;
 
 /// Runs `body` with the key set to `value`, and hands the value back, also on a panic.
-pub(crate) fn lend<T, R>(
+pub(crate) fn scoped<T, R>(
     key: &'static Key<T>,
     value: &mut Option<T>,
     body: impl FnOnce() -> R,
 ) -> R {
-    struct Loan<'a, T: 'static>(&'static Key<T>, &'a mut Option<T>);
+    struct Scope<'a, T: 'static>(&'static Key<T>, &'a mut Option<T>);
 
-    impl<T> Loan<'_, T> {
+    impl<T> Scope<'_, T> {
         fn swap(&mut self) {
             let _ = self.0.try_with(|slot| std::mem::swap(&mut *slot.borrow_mut(), self.1));
         }
     }
 
-    impl<T> Drop for Loan<'_, T> {
+    impl<T> Drop for Scope<'_, T> {
         fn drop(&mut self) {
             self.swap();
         }
     }
 
-    let mut loan = Loan(key, value);
+    let mut loan = Scope(key, value);
     loan.swap();
     body()
 }

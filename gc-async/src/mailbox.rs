@@ -39,7 +39,7 @@ pub(crate) struct Pacing {
     pub(crate) round_length: Duration,
 }
 
-pub(crate) struct Link {
+pub(crate) struct Mailbox {
     requests: Sender<Request>,
     /// Whether a `Wake` is on its way, so that a burst of them sends only one.
     woken: AtomicBool,
@@ -48,16 +48,16 @@ pub(crate) struct Link {
     pub(crate) pacing: Mutex<Pacing>,
 }
 
-impl Link {
-    pub(crate) fn new() -> (Arc<Link>, Receiver<Request>) {
+impl Mailbox {
+    pub(crate) fn new() -> (Arc<Mailbox>, Receiver<Request>) {
         let (requests, receiver) = crossbeam_channel::unbounded();
-        let link = Link {
+        let mailbox = Mailbox {
             requests,
             woken: AtomicBool::new(false),
             round_suggested: AtomicBool::new(false),
             pacing: Mutex::default(),
         };
-        (Arc::new(link), receiver)
+        (Arc::new(mailbox), receiver)
     }
 
     pub(crate) fn send(&self, request: Request) {
@@ -118,7 +118,7 @@ impl Link {
     }
 }
 
-impl Wake for Link {
+impl Wake for Mailbox {
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }

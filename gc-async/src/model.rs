@@ -12,8 +12,8 @@ use parking_lot::Mutex;
 use tokio::runtime::Builder;
 
 use crate::executor::Executor;
-use crate::jobs::{Cleanup, Job, Jobs, begin, cleanup};
-use crate::mailbox::Link;
+use crate::jobs::{Cleanup, Job, Scheduler, begin, cleanup};
+use crate::mailbox::Mailbox;
 use crate::origin::Origin;
 use crate::site::{Site, SiteKind};
 use crate::sync::{AtomicBool, join_all, spawn_thread};
@@ -27,7 +27,7 @@ fn check(scenario: impl Fn() + Send + Sync + 'static) {
 
 /// A service's jobs, and a record of what they do.
 struct World {
-    jobs: Arc<Jobs>,
+    scheduler: Arc<Scheduler>,
     driver: Driver,
     events: Arc<Mutex<Vec<&'static str>>>,
     _errors: Errors,
@@ -37,11 +37,11 @@ impl World {
     fn new(options: Options) -> World {
         let runtime = Builder::new_current_thread().build().unwrap().handle().clone();
         let monitor = Monitor::new("model");
-        let jobs =
-            monitor.within_sync(|| Jobs::new(options, Link::new().0, Executor::new(runtime)));
+        let scheduler = monitor
+            .within_sync(|| Scheduler::new(options, Mailbox::new().0, Executor::new(runtime)));
         let config = Config::default().with_manual(true).with_initial_heap_size(0);
         let driver = off_model(|| Driver::new(config, Waker::noop().clone()).unwrap());
-        World { jobs, driver, events: Arc::default(), _errors: monitor.errors() }
+        World { scheduler, driver, events: Arc::default(), _errors: monitor.errors() }
     }
 
     /// A cleanup that records `name`, after `first` has ended.
@@ -55,7 +55,7 @@ impl World {
 
     /// Finalisers that a real collection has found due, in this order.
     fn find_due<const N: usize>(&mut self, cleanups: [Cleanup; N]) -> Vec<Due> {
-        let (driver, monitor) = (&mut self.driver, &self.jobs.monitor);
+        let (driver, monitor) = (&mut self.driver, &self.scheduler.monitor);
         off_model(|| {
             for cleanup in cleanups.into_iter().rev() {
                 doom(driver.heap(), cleanup, monitor.clone());
@@ -66,13 +66,13 @@ impl World {
     }
 
     fn queue_due(&self, dues: Vec<Due>) {
-        self.jobs.queue_due(dues, self.driver.heap());
+        self.scheduler.queue_due(dues, self.driver.heap());
     }
 
     /// Lets everything end, and returns the events.
     fn end(self) -> Vec<&'static str> {
         join_all();
-        let (stats, events) = (self.jobs.stats(0), self.events.lock().clone());
+        let (stats, events) = (self.scheduler.stats(0), self.events.lock().clone());
         assert_eq!((stats.jobs_waiting, stats.jobs_running), (0, 0), "a job is stranded");
         assert_eq!(stats.jobs_finished, events.len() as u64);
         assert_eq!(self.driver.heap().stats().finalizers_running, 0);
@@ -96,16 +96,16 @@ fn doom(heap: &Heap, cleanup: Cleanup, monitor: Monitor) {
 #[test]
 fn news_is_seen_or_its_wake_is_in_the_channel() {
     check(|| {
-        let ((link, requests), news) = (Link::new(), Arc::new(AtomicBool::new(false)));
+        let ((mailbox, requests), news) = (Mailbox::new(), Arc::new(AtomicBool::new(false)));
         // An earlier wake, which lets the next be skipped.
-        link.wake_by_ref();
-        let (waker, told) = (link.clone(), news.clone());
+        mailbox.wake_by_ref();
+        let (waker, told) = (mailbox.clone(), news.clone());
         spawn_thread(move || {
             told.store(true, Relaxed);
             waker.wake();
         });
         assert!(requests.try_recv().is_ok());
-        link.rearm();
+        mailbox.rearm();
         let has_seen = news.load(Relaxed);
         join_all();
         assert!(has_seen || requests.try_recv().is_ok(), "the collector would sleep through it");
@@ -118,9 +118,9 @@ fn batches_and_a_release_that_race_with_the_dispatchers_exit_run_once_and_in_ord
         let mut world = World::new(Options::default());
         let first = world.find_due([world.note("a", async {}), world.note("b", async {})]);
         let second = world.find_due([world.note("c", async {})]);
-        let (jobs, release) = (world.jobs.clone(), world.note("release", async {}));
+        let (scheduler, release) = (world.scheduler.clone(), world.note("release", async {}));
         let release = Job::new(release, Origin::holding_span(), Site::here(SiteKind::Release));
-        spawn_thread(move || jobs.queue(release));
+        spawn_thread(move || scheduler.queue(release));
         world.queue_due(first);
         world.queue_due(second);
 
@@ -163,8 +163,8 @@ fn a_finalizer_that_races_with_shutdown_runs_or_is_listed_or_is_reported() {
         let mut world = World::new(Options::default());
         let first = world.find_due([world.note("a", async {}), world.note("b", async {})]);
         let second = world.find_due([world.note("c", async {})]);
-        let (jobs, listed) = (world.jobs.clone(), Arc::new(Mutex::new(0)));
-        let (closing, report) = (jobs.clone(), listed.clone());
+        let (scheduler, listed) = (world.scheduler.clone(), Arc::new(Mutex::new(0)));
+        let (closing, report) = (scheduler.clone(), listed.clone());
         spawn_thread(move || {
             let sites = closing.close();
             *report.lock() = sites.len();
@@ -173,7 +173,7 @@ fn a_finalizer_that_races_with_shutdown_runs_or_is_listed_or_is_reported() {
         world.queue_due(second);
 
         let ran = world.end().len();
-        let reported = jobs.stats(0).jobs_failed as usize;
+        let reported = scheduler.stats(0).jobs_failed as usize;
         assert_eq!(ran + *listed.lock() + reported, 3);
     });
 }

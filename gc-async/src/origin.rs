@@ -35,12 +35,12 @@ impl Origin {
 }
 
 /// The monitor inside a finaliser's closure. The heap itself keeps the span.
-pub(crate) struct Supervisor(Monitor);
+pub(crate) struct CapturedMonitor(Monitor);
 
-impl Supervisor {
+impl CapturedMonitor {
     #[inline]
-    pub(crate) fn current() -> Supervisor {
-        Supervisor(Monitor::current())
+    pub(crate) fn current() -> CapturedMonitor {
+        CapturedMonitor(Monitor::current())
     }
 
     #[inline]
@@ -51,12 +51,12 @@ impl Supervisor {
     /// Finds the monitor of an opaque closure, by watching for one while it is dropped.
     pub(crate) fn dropped_by(drop_closure: impl FnOnce()) -> Option<Monitor> {
         let mut found = Some(None);
-        local::lend(&FIRST_DROPPED, &mut found, drop_closure);
+        local::scoped(&FIRST_DROPPED, &mut found, drop_closure);
         found.flatten()
     }
 }
 
-impl Drop for Supervisor {
+impl Drop for CapturedMonitor {
     fn drop(&mut self) {
         local::with(&FIRST_DROPPED, |found| {
             found.get_or_insert_with(|| self.0.clone());

@@ -9,8 +9,8 @@ use gc_core::{Config, Heap, HeapError};
 use tokio::runtime::Handle;
 
 use crate::executor::Executor;
-use crate::jobs::Jobs;
-use crate::mailbox::{Link, Request};
+use crate::jobs::Scheduler;
+use crate::mailbox::{Mailbox, Request};
 use crate::options::Options;
 use crate::resource::Registry;
 use crate::shutdown::Shutdown;
@@ -35,7 +35,7 @@ pub struct Service(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
     pub(crate) heap: Heap,
-    pub(crate) jobs: Arc<Jobs>,
+    pub(crate) scheduler: Arc<Scheduler>,
     pub(crate) resources: Arc<Registry>,
     pub(crate) shutdown: Shutdown,
 }
@@ -86,18 +86,18 @@ impl Service {
         if options.timeout.is_some() && catch(|| tokio::time::sleep(Duration::ZERO)).is_err() {
             return Err(StartError::NoTimers);
         }
-        let (link, requests) = Link::new();
-        link.pacing.lock().is_manual = config.manual();
+        let (mailbox, requests) = Mailbox::new();
+        mailbox.pacing.lock().is_manual = config.manual();
         let executor = Executor::new(runtime);
-        let mut driver = Driver::with_executor(config, link.clone().into(), executor.clone())?;
+        let mut driver = Driver::with_executor(config, mailbox.clone().into(), executor.clone())?;
         if options.linked_spans {
             driver.link_spans();
         }
         let heap = driver.heap().clone();
-        let jobs = Jobs::new(options, link, executor);
-        driver::spawn(driver, jobs.clone(), requests).map_err(StartError::Thread)?;
-        let resources = Registry::new(jobs.clone());
-        Ok(Service(Arc::new(Shared { heap, jobs, resources, shutdown: Shutdown::default() })))
+        let scheduler = Scheduler::new(options, mailbox, executor);
+        driver::spawn(driver, scheduler.clone(), requests).map_err(StartError::Thread)?;
+        let resources = Registry::new(scheduler.clone());
+        Ok(Service(Arc::new(Shared { heap, scheduler, resources, shutdown: Shutdown::default() })))
     }
 
     /// The heap that this service collects.
@@ -118,8 +118,8 @@ impl Service {
         self.refuse_fork("Service::collect");
         self.refuse_scope("collect");
         // A stopped collector has nothing more to find.
-        let _ = self.0.jobs.link.round().await;
-        self.0.jobs.settled().await;
+        let _ = self.0.scheduler.mailbox.round().await;
+        self.0.scheduler.flush().await;
     }
 
     /// Waits until the backlog of jobs is under its [limit](Options::with_max_backlog).
@@ -130,27 +130,27 @@ impl Service {
         self.refuse_fork("Service::ready");
         // A loop that awaits only this must still let the jobs run.
         tokio::task::coop::consume_budget().await;
-        self.0.jobs.has_room().await;
+        self.0.scheduler.has_room().await;
     }
 
     /// Counts the jobs and resources, and stops nothing. [`Heap::stats`] has the heap's figures.
     #[track_caller]
     pub fn stats(&self) -> ServiceStats {
         self.refuse_fork("Service::stats");
-        self.0.jobs.stats(self.0.resources.len())
+        self.0.scheduler.stats(self.0.resources.len())
     }
 
     /// The jobs that are [stuck](Options::with_stuck_after) now.
     #[track_caller]
     pub fn stuck_jobs(&self) -> Vec<Site> {
         self.refuse_fork("Service::stuck_jobs");
-        self.0.jobs.stuck()
+        self.0.scheduler.stuck()
     }
 
     #[inline]
     #[track_caller]
     pub(crate) fn refuse_fork(&self, call: &str) {
-        self.0.jobs.executor.refuse_fork(call);
+        self.0.scheduler.executor.refuse_fork(call);
     }
 
     pub(crate) fn refuse_scope(&self, call: &str) {
@@ -165,7 +165,7 @@ impl Service {
 impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut service = f.debug_struct("Service");
-        if !self.0.jobs.executor.is_forked() {
+        if !self.0.scheduler.executor.is_forked() {
             service.field("stats", &self.stats());
         }
         service.finish_non_exhaustive()
@@ -174,14 +174,14 @@ impl fmt::Debug for Service {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        if self.jobs.executor.is_forked() {
+        if self.scheduler.executor.is_forked() {
             // The hooks and the waiting jobs are the parent's to run, or to drop.
-            return std::mem::forget((std::mem::take(&mut self.shutdown), self.jobs.clone()));
+            return std::mem::forget((std::mem::take(&mut self.shutdown), self.scheduler.clone()));
         }
         if !self.shutdown.has_finished() {
             // Said at once, since the process may exit before the last collection ends.
-            let stats = self.jobs.stats(self.resources.len());
-            let own = usize::from(self.jobs.current().is_some());
+            let stats = self.scheduler.stats(self.resources.len());
+            let own = usize::from(self.scheduler.current().is_some());
             let jobs = (stats.jobs_waiting + stats.jobs_running).saturating_sub(own);
             let finalizers = self.heap.stats().finalizers_registered;
             if jobs > 0 || finalizers > 0 || stats.resources > 0 {
@@ -192,7 +192,7 @@ impl Drop for Shared {
                 ));
             }
         }
-        self.shutdown.abandon_hooks(&self.jobs);
-        self.jobs.link.send(Request::Retire);
+        self.shutdown.abandon_hooks(&self.scheduler);
+        self.scheduler.mailbox.send(Request::Retire);
     }
 }

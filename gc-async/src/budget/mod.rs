@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::clock::{self, until};
-use crate::jobs::{Jobs, is_cleaning_up_after_collection};
+use crate::jobs::{Scheduler, is_cleaning_up_after_collection};
 use crate::log::{self, RateLimit};
 use crate::service::Service;
 use backoff::{Backoff, LONGEST_PAUSE, PAUSE_PER_ROUND, SHORTEST_PAUSE};
@@ -43,13 +43,13 @@ const GRACE: Duration = Duration::from_millis(5);
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
-pub struct Budget(Arc<Account>);
+pub struct Budget(Arc<Shared>);
 
-struct Account {
+struct Shared {
     name: Arc<str>,
     limit: usize,
     permits: Semaphore,
-    jobs: Arc<Jobs>,
+    scheduler: Arc<Scheduler>,
     /// Permits taken since a collection was last asked for. Relaxed: it is only a hint.
     taken: AtomicUsize,
     /// Held by the one waiter that collects for all.
@@ -59,7 +59,7 @@ struct Account {
 
 /// One unit of a [`Budget`], given back on drop.
 #[must_use = "the permit is given back when it is dropped"]
-pub struct Permit(Arc<Account>);
+pub struct Permit(Arc<Shared>);
 
 /// A [`Budget`] had no permit to give in time.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -81,11 +81,11 @@ impl Service {
         let name: Arc<str> = name.into().into();
         assert!(limit > 0, "budget {name:?} needs a limit of at least 1");
         let limit = limit.min(Semaphore::MAX_PERMITS);
-        Budget(Arc::new(Account {
+        Budget(Arc::new(Shared {
             name,
             limit,
             permits: Semaphore::new(limit),
-            jobs: self.0.jobs.clone(),
+            scheduler: self.0.scheduler.clone(),
             taken: AtomicUsize::new(0),
             reclaimer: tokio::sync::Mutex::new(RateLimit::new(1)),
             backoff: Mutex::new(Backoff::new(clock::now())),
@@ -101,7 +101,7 @@ impl Budget {
     /// name and goes on waiting. After eight such collections in a row, whoever asked for them, the
     /// budget collects at most once a second. Cancelling it loses no permit.
     pub async fn acquire(&self) -> Permit {
-        self.0.jobs.executor.refuse_fork("Budget::acquire");
+        self.0.scheduler.executor.refuse_fork("Budget::acquire");
         // Not `until`: a task that has merely used up its cooperative budget must not collect.
         match select(pin!(self.0.permits.acquire()), pin!(self.reclaim())).await {
             Either::Left((Ok(permit), _)) => self.issue(permit),
@@ -116,7 +116,7 @@ impl Budget {
     /// Every permit is held.
     #[track_caller]
     pub fn try_acquire(&self) -> Result<Permit, BudgetError> {
-        self.0.jobs.executor.refuse_fork("Budget::try_acquire");
+        self.0.scheduler.executor.refuse_fork("Budget::try_acquire");
         let permit = self.0.permits.try_acquire().map_err(|_| {
             self.suggest_round();
             self.exhausted()
@@ -134,7 +134,7 @@ impl Budget {
     ///
     /// If the runtime has no timers.
     pub async fn acquire_timeout(&self, timeout: Duration) -> Result<Permit, BudgetError> {
-        self.0.jobs.executor.refuse_fork("Budget::acquire_timeout");
+        self.0.scheduler.executor.refuse_fork("Budget::acquire_timeout");
         tokio::time::timeout(timeout, self.acquire()).await.map_err(|_| self.exhausted())
     }
 
@@ -155,7 +155,7 @@ impl Budget {
 
     /// Collects ahead of need when a quarter is left, at most once for each half that is taken.
     fn issue(&self, permit: SemaphorePermit<'_>) -> Permit {
-        let Account { limit, taken, .. } = &*self.0;
+        let Shared { limit, taken, .. } = &*self.0;
         if taken.fetch_add(1, Relaxed) >= limit / 2 && self.available() < limit / 4 {
             taken.store(0, Relaxed);
             self.suggest_round();
@@ -165,35 +165,35 @@ impl Budget {
     }
 
     fn suggest_round(&self) {
-        let Account { jobs, backoff, .. } = &*self.0;
-        let pacing = *jobs.link.pacing.lock();
+        let Shared { scheduler, backoff, .. } = &*self.0;
+        let pacing = *scheduler.mailbox.pacing.lock();
         if !pacing.is_manual
             && backoff.lock().try_unawaited_round(clock::now(), pacing.round_length)
         {
-            jobs.link.suggest_round();
+            scheduler.mailbox.suggest_round();
         }
     }
 
     /// Collects again and again, ever less often, until the caller has its permit and drops this.
     async fn reclaim(&self) {
-        let Account { name, limit, jobs, taken, reclaimer, backoff, .. } = &*self.0;
+        let Shared { name, limit, scheduler, taken, reclaimer, backoff, .. } = &*self.0;
         let mut warnings = reclaimer.lock().await;
-        until(jobs.link.sleep(GRACE), jobs.settled()).await;
-        let round_length = || jobs.link.pacing.lock().round_length;
+        until(scheduler.mailbox.sleep(GRACE), scheduler.flush()).await;
+        let round_length = || scheduler.mailbox.pacing.lock().round_length;
         let try_round = || backoff.lock().try_round(clock::now(), round_length());
         let (since, mut pause) = (clock::now(), SHORTEST_PAUSE);
         loop {
             while let Err(wait) = try_round() {
-                jobs.link.sleep(wait).await;
+                scheduler.mailbox.sleep(wait).await;
             }
             taken.store(0, Relaxed);
-            if jobs.link.round().await.is_err() {
+            if scheduler.mailbox.round().await.is_err() {
                 break;
             }
-            jobs.link.sleep(pause.max(round_length() * PAUSE_PER_ROUND)).await;
+            scheduler.mailbox.sleep(pause.max(round_length() * PAUSE_PER_ROUND)).await;
             pause = (pause * 2).min(LONGEST_PAUSE);
             let waited = clock::now() - since;
-            if waited >= jobs.options.stuck_after.min(LONGEST_PAUSE) && warnings.allows() {
+            if waited >= scheduler.options.stuck_after.min(LONGEST_PAUSE) && warnings.allows() {
                 log::warn(format_args!(
                     "budget {name:?} has given no permit for {waited:.1?}: full collections found \
                      all {limit} holders alive or still being released"
@@ -213,8 +213,8 @@ impl Budget {
 
 impl Drop for Permit {
     fn drop(&mut self) {
-        let Account { permits, jobs, backoff, .. } = &*self.0;
-        if !jobs.executor.is_forked() {
+        let Shared { permits, scheduler, backoff, .. } = &*self.0;
+        if !scheduler.executor.is_forked() {
             let (now, is_collected) = (clock::now(), is_cleaning_up_after_collection());
             backoff.lock().note_return(now, is_collected);
             permits.add_permits(1);

@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::Jobs;
+use super::Scheduler;
 use super::backlog::{Batch, Work};
 use super::state::Epoch;
-use crate::failure::{Cause, Ended, Failure};
+use crate::failure::{Cause, ClosedBy, Failure};
 use crate::monitor::Monitor;
-use crate::origin::Supervisor;
+use crate::origin::CapturedMonitor;
 use crate::site::{Site, SiteKind};
 use crate::unwind::{catch, contain};
 
@@ -19,44 +19,44 @@ struct Group {
     count: usize,
 }
 
-impl Jobs {
+impl Scheduler {
     pub(super) fn lose_runtime(self: &Arc<Self>) {
-        self.update(|ledger| {
-            ledger.ended.get_or_insert(Ended::Runtime);
+        self.update(|state| {
+            state.closed_by.get_or_insert(ClosedBy::Runtime);
         });
     }
 
     /// Starts no more jobs. Returns the sites of the waiting ones, for the caller to report.
     pub(crate) fn close(self: &Arc<Self>) -> Vec<Site> {
-        let waiting = self.update(|ledger| {
-            ledger.ended.get_or_insert(Ended::Service);
-            ledger.has_news = true;
-            ledger.backlog.take_all()
+        let waiting = self.update(|state| {
+            state.closed_by.get_or_insert(ClosedBy::Service);
+            state.has_changed = true;
+            state.backlog.take_all()
         });
         let mut sites = Vec::new();
         let discarded = self.discard_all(waiting, |site, _| sites.push(site));
-        self.settle_all(discarded);
+        self.count_off_all(discarded);
         sites
     }
 
     /// The failures since `begin_shutdown`.
     pub(crate) fn failures(&self) -> Vec<Failure> {
-        self.ledger.lock().failures.clone().unwrap_or_default()
+        self.state.lock().failures.clone().unwrap_or_default()
     }
 
     /// Reports the whole backlog as not run. Dropping a job may queue another, which the loop
     /// then takes, so a long chain of resources does not recurse.
     pub(super) fn drain(self: &Arc<Self>) {
         loop {
-            let (waiting, ended) = {
-                let mut ledger = self.ledger.lock();
-                ledger.is_draining = ledger.backlog.len() > 0;
-                ledger.has_news |= ledger.is_draining;
-                (ledger.backlog.take_all(), ledger.ended)
+            let (waiting, closed_by) = {
+                let mut state = self.state.lock();
+                state.is_draining = state.backlog.len() > 0;
+                state.has_changed |= state.is_draining;
+                (state.backlog.take_all(), state.closed_by)
             };
-            let Some(ended) = ended.filter(|_| !waiting.is_empty()) else { return };
+            let Some(closed_by) = closed_by.filter(|_| !waiting.is_empty()) else { return };
             let report = |Group { site, monitor, count }| {
-                self.fail(Cause::NotRun { ended, count }, site, &monitor);
+                self.fail(Cause::NotRun { closed_by, count }, site, &monitor);
             };
             let mut open: Option<Group> = None;
             let discarded = self.discard_all(waiting, |site, monitor| match &mut open {
@@ -64,11 +64,11 @@ impl Jobs {
                 _ => open.replace(Group { site, monitor, count: 1 }).into_iter().for_each(report),
             });
             open.into_iter().for_each(report);
-            self.settle_all(discarded);
+            self.count_off_all(discarded);
         }
     }
 
-    /// Drops jobs, and shows `missed` each one whose loss is news. Returns what to settle.
+    /// Drops jobs, and shows `missed` each one whose loss is news. Returns what to count off.
     fn discard_all(
         &self,
         waiting: VecDeque<(Epoch, Batch)>,
@@ -83,11 +83,11 @@ impl Jobs {
                     Work::Due(due) => {
                         let is_news = !due.is_cancelled() && site.kind() != SiteKind::Alarm;
                         let mut dropped = Ok(());
-                        let monitor = Supervisor::dropped_by(|| dropped = catch(|| drop(due)));
+                        let monitor = CapturedMonitor::dropped_by(|| dropped = catch(|| drop(due)));
                         (is_news, monitor.unwrap_or_else(|| self.monitor.clone()), dropped)
                     }
                     Work::Job(mut job) => {
-                        let facts = (!job.is_written_off, job.monitor.clone(), job.discard());
+                        let facts = (!job.is_reported, job.monitor.clone(), job.discard());
                         discarded.shells.push(*job);
                         facts
                     }
@@ -103,11 +103,11 @@ impl Jobs {
         discarded
     }
 
-    fn settle_all(self: &Arc<Self>, Discarded { counts, shells }: Discarded) {
+    fn count_off_all(self: &Arc<Self>, Discarded { counts, shells }: Discarded) {
         // One at a time: each may call a waker, and a second panic while unwinding would abort.
         shells.into_iter().for_each(|shell| contain(|| drop(shell)));
-        self.update(|ledger| {
-            counts.into_iter().for_each(|(epoch, count)| ledger.settle(epoch, count));
+        self.update(|state| {
+            counts.into_iter().for_each(|(epoch, count)| state.count_off(epoch, count));
         });
     }
 }

@@ -3,12 +3,12 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-use super::{JobId, Jobs};
+use super::{JobId, Scheduler};
 use crate::local;
 use crate::sync;
 
 sync::thread_local! {
-    static CURRENT: RefCell<Option<Ticket>> = const { RefCell::new(None) };
+    static CURRENT: RefCell<Option<JobHandle>> = const { RefCell::new(None) };
 }
 
 thread_local!(static IS_COLLECTORS: Cell<bool> = const { Cell::new(false) });
@@ -23,38 +23,39 @@ pub(super) fn is_collectors_thread() -> bool {
 
 /// Whether the caller is a destructor or a job that would not have run without a collection.
 pub(crate) fn is_cleaning_up_after_collection() -> bool {
-    let is_collected =
-        |Ticket { jobs, id }| jobs.ledger.lock().record(id).is_some_and(|job| job.is_collected());
-    is_collectors_thread() || Ticket::current().is_some_and(is_collected)
+    let is_collected = |JobHandle { scheduler, id }| {
+        scheduler.state.lock().record(id).is_some_and(|job| job.is_collected())
+    };
+    is_collectors_thread() || JobHandle::current().is_some_and(is_collected)
 }
 
 #[derive(Clone)]
-pub(crate) struct Ticket {
-    pub(super) jobs: Arc<Jobs>,
+pub(crate) struct JobHandle {
+    pub(super) scheduler: Arc<Scheduler>,
     pub(super) id: JobId,
 }
 
-impl Ticket {
-    pub(crate) fn current() -> Option<Ticket> {
+impl JobHandle {
+    pub(crate) fn current() -> Option<JobHandle> {
         local::get(&CURRENT)
     }
 
-    /// Makes the ticket that is on loan that of another job of the same service.
+    /// Makes the handle that is on loan that of another job of the same service.
     #[inline]
     pub(super) fn reassign(id: JobId) {
-        local::with(&CURRENT, |ticket| ticket.id = id);
+        local::with(&CURRENT, |handle| handle.id = id);
     }
 
-    /// Runs `body` as part of the ticket's job.
-    pub(crate) fn lend<R>(ticket: &mut Option<Ticket>, body: impl FnOnce() -> R) -> R {
-        local::lend(&CURRENT, ticket, body)
+    /// Runs `body` as part of the handle's job.
+    pub(crate) fn scoped<R>(handle: &mut Option<JobHandle>, body: impl FnOnce() -> R) -> R {
+        local::scoped(&CURRENT, handle, body)
     }
 }
 
-impl Jobs {
+impl Scheduler {
     /// The caller's job, if it is one of these.
     pub(crate) fn current(&self) -> Option<JobId> {
-        local::with(&CURRENT, |ticket| std::ptr::eq(&*ticket.jobs, self).then_some(ticket.id))?
+        local::with(&CURRENT, |handle| std::ptr::eq(&*handle.scheduler, self).then_some(handle.id))?
     }
 }
 
@@ -64,9 +65,9 @@ impl Jobs {
 /// and on a bare [`Heap`](crate::Heap). Outside a finaliser it does nothing.
 pub fn finalize_release() {
     gc_core::finalize_release();
-    if let Some(Ticket { jobs, id }) = Ticket::current()
-        && !jobs.executor.is_forked()
+    if let Some(JobHandle { scheduler, id }) = JobHandle::current()
+        && !scheduler.executor.is_forked()
     {
-        jobs.update(|ledger| ledger.pass_turn(id));
+        scheduler.update(|state| state.pass_turn(id));
     }
 }

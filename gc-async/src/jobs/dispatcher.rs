@@ -1,6 +1,6 @@
 //! The task that starts the waiting jobs, and exits when it can start no more.
 //!
-//! The ledger's turn keeps the order, so a second dispatcher does no harm. That is how the
+//! The state's turn keeps the order, so a second dispatcher does no harm. That is how the
 //! watchdog gets past one whose job blocks its thread.
 
 use std::future::poll_fn;
@@ -15,7 +15,7 @@ use super::backlog::Work;
 use super::first_poll::{Caller, Polled};
 use super::state::Started;
 use super::task::Task;
-use super::{Job, JobId, Jobs, Ticket};
+use super::{Job, JobHandle, JobId, Scheduler};
 use crate::sync;
 use crate::unwind::contain;
 
@@ -24,18 +24,18 @@ const TIME_SLICE: Duration = Duration::from_micros(500);
 /// Reading the clock costs about as much as a small job.
 const JOBS_PER_CLOCK_READ: u32 = 16;
 
-pub(super) fn spawn(jobs: &Arc<Jobs>) {
+pub(super) fn spawn(scheduler: &Arc<Scheduler>) {
     let dispatcher = Dispatcher {
-        jobs: jobs.clone(),
+        scheduler: scheduler.clone(),
         caller: Caller::default(),
         counted: None,
         has_finished: false,
     };
-    sync::spawn(&jobs.executor.runtime, dispatcher.run());
+    sync::spawn(&scheduler.executor.runtime, dispatcher.run());
 }
 
 struct Dispatcher {
-    jobs: Arc<Jobs>,
+    scheduler: Arc<Scheduler>,
     caller: Caller,
     /// Counts the finaliser in hand in the heap's statistics.
     counted: Option<Running>,
@@ -64,7 +64,7 @@ impl Slice {
 
 impl Dispatcher {
     async fn run(mut self) {
-        while !self.jobs.executor.is_forked() {
+        while !self.scheduler.executor.is_forked() {
             match self.run_slice() {
                 Pause::NothingToStart => break,
                 Pause::SliceOver => tokio::task::yield_now().await,
@@ -79,15 +79,15 @@ impl Dispatcher {
     fn run_slice(&mut self) -> Pause {
         let Some(first) = self.next(None, false) else { return Pause::NothingToStart };
         // One loan covers the slice, since a loan for each job would cost more than the job.
-        let mut ticket = Some(self.ticket(first.id));
-        Ticket::lend(&mut ticket, || self.run_from(first))
+        let mut handle = Some(self.handle(first.id));
+        JobHandle::scoped(&mut handle, || self.run_from(first))
     }
 
     fn run_from(&mut self, mut job: Started) -> Pause {
         let mut slice = Slice { began: Instant::now(), jobs: 0 };
         loop {
             let mut id = job.id;
-            Ticket::reassign(id);
+            JobHandle::reassign(id);
             let mut polled = with_own_budget(|| self.start(job));
             let is_over = loop {
                 if polled.is_pending() {
@@ -111,24 +111,24 @@ impl Dispatcher {
     #[inline(always)]
     fn succeed(&mut self, id: &mut JobId) -> Option<Poll<()>> {
         let counted = self.counted.as_mut()?;
-        let (due, site) = self.jobs.ledger.lock().succeed(id, &self.jobs.options)?;
+        let (due, site) = self.scheduler.state.lock().succeed(id, &self.scheduler.options)?;
         counted.renew();
-        Ticket::reassign(*id);
-        let rest = self.caller.call(due, site, &self.jobs.monitor);
+        JobHandle::reassign(*id);
+        let rest = self.caller.call(due, site, &self.scheduler.monitor);
         Some(rest.map_or(Poll::Ready(()), |(job, polled)| self.go_on(*id, *job, polled)))
     }
 
     /// Ends one job and starts the next, under one lock.
     #[inline]
     fn next(&mut self, ended: Option<JobId>, is_over: bool) -> Option<Started> {
-        let Dispatcher { jobs, counted, .. } = self;
-        jobs.update(|ledger| {
+        let Dispatcher { scheduler, counted, .. } = self;
+        scheduler.update(|state| {
             if let Some(id) = ended {
-                ledger.finish(id);
+                state.finish(id);
             }
-            ledger.is_nudged = false;
-            ledger.is_dispatcher_coming = is_over;
-            let next = if is_over { None } else { ledger.start_next(&jobs.options, counted) };
+            state.has_spare_dispatcher = false;
+            state.is_dispatcher_coming = is_over;
+            let next = if is_over { None } else { state.start_next(&scheduler.options, counted) };
             if next.is_none() {
                 *counted = None;
             }
@@ -140,7 +140,7 @@ impl Dispatcher {
     #[inline]
     fn start(&mut self, Started { id, site, work, spent }: Started) -> Poll<()> {
         let rest = match work {
-            Work::Due(due) => self.caller.call(due, site, &self.jobs.monitor),
+            Work::Due(due) => self.caller.call(due, site, &self.scheduler.monitor),
             Work::Job(mut job) => {
                 // No waker is needed: a job that waits is spawned, and so polled again.
                 let polled = job.poll(&mut Context::from_waker(Waker::noop()));
@@ -155,7 +155,7 @@ impl Dispatcher {
 
     /// Ends a job that has had its first poll, or else spawns it.
     fn go_on(&mut self, id: JobId, job: Job, polled: Polled) -> Poll<()> {
-        let task = Task::new(job, self.ticket(id), self.counted.take());
+        let task = Task::new(job, self.handle(id), self.counted.take());
         if let Poll::Ready(result) = polled {
             task.end(result);
             return Poll::Ready(());
@@ -165,15 +165,15 @@ impl Dispatcher {
         Poll::Pending
     }
 
-    fn ticket(&self, id: JobId) -> Ticket {
-        Ticket { jobs: self.jobs.clone(), id }
+    fn handle(&self, id: JobId) -> JobHandle {
+        JobHandle { scheduler: self.scheduler.clone(), id }
     }
 
     fn step_aside(&self, pending: JobId) {
-        self.jobs.update(|ledger| {
-            ledger.is_dispatcher_coming = true;
-            if !self.jobs.options.serial {
-                ledger.pass_turn(pending);
+        self.scheduler.update(|state| {
+            state.is_dispatcher_coming = true;
+            if !self.scheduler.options.serial {
+                state.pass_turn(pending);
             }
         });
     }
@@ -181,8 +181,8 @@ impl Dispatcher {
 
 impl Drop for Dispatcher {
     fn drop(&mut self) {
-        if !self.has_finished && !self.jobs.executor.is_forked() {
-            self.jobs.lose_runtime();
+        if !self.has_finished && !self.scheduler.executor.is_forked() {
+            self.scheduler.lose_runtime();
         }
     }
 }

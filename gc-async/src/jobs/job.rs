@@ -18,7 +18,7 @@ use crate::unwind::Guarded;
 pub(crate) type Cleanup = BoxFuture<'static, Result<(), BoxError>>;
 
 /// Resolves, with an error that means nothing, once a job has ended and has reported any failure.
-pub(crate) type Ending = oneshot::Receiver<()>;
+pub(crate) type Completion = oneshot::Receiver<()>;
 
 /// Erases a cleanup. `start` is called by the first poll, so that its panic is the job's.
 pub(crate) fn cleanup<Fut>(start: impl FnOnce() -> Fut + Send + 'static) -> Cleanup
@@ -45,7 +45,7 @@ pub(crate) struct Job {
     pub(crate) monitor: Monitor,
     pub(crate) site: Site,
     /// Whether a shutdown report has already said that this will not run.
-    pub(crate) is_written_off: bool,
+    pub(crate) is_reported: bool,
     /// The registration's span, until the first poll opens the job's own.
     origin: Option<driver::Origin>,
     span: JobSpan,
@@ -61,13 +61,13 @@ impl Job {
     /// A job that has had its first poll.
     pub(super) fn begun(cleanup: Cleanup, monitor: Monitor, span: JobSpan, site: Site) -> Job {
         let future = Guarded::new(cleanup);
-        Job { future, monitor, site, is_written_off: false, origin: None, span, watcher: None }
+        Job { future, monitor, site, is_reported: false, origin: None, span, watcher: None }
     }
 
-    pub(crate) fn ending(&mut self) -> Ending {
-        let (watcher, ending) = oneshot::channel();
+    pub(crate) fn completion(&mut self) -> Completion {
+        let (watcher, completion) = oneshot::channel();
         self.watcher = Some(watcher);
-        ending
+        completion
     }
 
     pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Cause>> {

@@ -25,15 +25,15 @@ use gc_core::driver::Due;
 use tokio::sync::Notify;
 
 pub use current::finalize_release;
-pub(crate) use current::{Ticket, is_cleaning_up_after_collection, mark_collectors_thread};
+pub(crate) use current::{JobHandle, is_cleaning_up_after_collection, mark_collectors_thread};
 pub(crate) use first_poll::begin;
-pub(crate) use job::{Cleanup, Ending, Job, cleanup};
+pub(crate) use job::{Cleanup, Completion, Job, cleanup};
 pub(crate) use state::JobId;
 pub(crate) use watchdog::Watchdog;
 
 use crate::executor::Executor;
 use crate::failure::{Cause, Failure};
-use crate::mailbox::Link;
+use crate::mailbox::Mailbox;
 use crate::monitor::Monitor;
 use crate::options::Options;
 use crate::site::Site;
@@ -42,29 +42,33 @@ use crate::sync::Mutex;
 use crate::unwind::contain;
 use backlog::Batch;
 use current::is_collectors_thread;
-use state::{Ledger, Parent};
+use state::{Parent, State};
 use task::Task;
 
 /// A shutdown report keeps this many failures. Monitors get them all.
 const MOST_FAILURES_KEPT: usize = 1024;
 
-pub(crate) struct Jobs {
+pub(crate) struct Scheduler {
     pub(crate) options: Options,
-    pub(crate) link: Arc<Link>,
+    pub(crate) mailbox: Arc<Mailbox>,
     /// The monitor that the service started under, for work that captured none.
     pub(crate) monitor: Monitor,
     pub(crate) executor: Executor,
-    ledger: Mutex<Ledger>,
-    news: Notify,
+    state: Mutex<State>,
+    changed: Notify,
     /// Taken by the one job that holds a paused clock, since each hold costs a blocking thread.
     clock_holder: tokio::sync::Mutex<()>,
 }
 
-impl Jobs {
-    pub(crate) fn new(options: Options, link: Arc<Link>, executor: Executor) -> Arc<Jobs> {
+impl Scheduler {
+    pub(crate) fn new(
+        options: Options,
+        mailbox: Arc<Mailbox>,
+        executor: Executor,
+    ) -> Arc<Scheduler> {
         let monitor = Monitor::current();
-        let (ledger, news, clock_holder) = Default::default();
-        Arc::new(Jobs { options, link, monitor, executor, ledger, news, clock_holder })
+        let (state, changed, clock_holder) = Default::default();
+        Arc::new(Scheduler { options, mailbox, monitor, executor, state, changed, clock_holder })
     }
 
     pub(crate) fn queue_due(self: &Arc<Self>, dues: Vec<Due>, heap: &Heap) {
@@ -80,14 +84,14 @@ impl Jobs {
     /// Starts a job ahead of the backlog and the cap, since its caller may be a job that waits.
     pub(crate) fn start(self: &Arc<Self>, job: Job) {
         let parent = self.parent();
-        let id = self.update(|ledger| {
-            ledger.ended.is_none().then(|| {
-                let epoch = ledger.admit(1, parent);
-                ledger.start(job.site, epoch)
+        let id = self.update(|state| {
+            state.closed_by.is_none().then(|| {
+                let epoch = state.admit(1, parent);
+                state.start(job.site, epoch)
             })
         });
         match id {
-            Some(id) => Task::new(job, Ticket { jobs: self.clone(), id }, None).spawn(),
+            Some(id) => Task::new(job, JobHandle { scheduler: self.clone(), id }, None).spawn(),
             None => self.queue(job),
         }
     }
@@ -96,36 +100,35 @@ impl Jobs {
     pub(crate) fn fail(&self, cause: Cause, site: Site, monitor: &Monitor) {
         let count = if let Cause::NotRun { count, .. } = cause { count } else { 1 };
         let failure = Failure::new(cause, site, monitor.name());
-        let mut ledger = self.ledger.lock();
-        ledger.failed += count as u64;
-        if let Some(kept) = ledger.failures.as_mut().filter(|kept| kept.len() < MOST_FAILURES_KEPT)
-        {
+        let mut state = self.state.lock();
+        state.failed += count as u64;
+        if let Some(kept) = state.failures.as_mut().filter(|kept| kept.len() < MOST_FAILURES_KEPT) {
             kept.push(failure.clone());
         }
-        drop(ledger);
+        drop(state);
         contain(|| monitor.deliver(failure));
     }
 
     pub(crate) fn stats(&self, resources: usize) -> ServiceStats {
-        let ledger = self.ledger.lock();
+        let state = self.state.lock();
         ServiceStats {
             resources,
-            jobs_waiting: ledger.backlog.len(),
-            jobs_running: ledger.running.len(),
-            jobs_stuck: ledger.stuck,
-            jobs_finished: ledger.finished,
-            jobs_failed: ledger.failed,
+            jobs_waiting: state.backlog.len(),
+            jobs_running: state.running.len(),
+            jobs_stuck: state.stuck,
+            jobs_finished: state.finished,
+            jobs_failed: state.failed,
         }
     }
 
     pub(crate) fn stuck(&self) -> Vec<Site> {
-        let ledger = self.ledger.lock();
-        ledger.running.iter().filter(|(_, job)| job.is_stuck).map(|(_, job)| job.site).collect()
+        let state = self.state.lock();
+        state.running.iter().filter(|(_, job)| job.is_stuck).map(|(_, job)| job.site).collect()
     }
 
     fn queue_batch(self: &Arc<Self>, batch: Batch) {
         let parent = self.parent();
-        self.update(|ledger| ledger.push(batch, parent));
+        self.update(|state| state.push(batch, parent));
     }
 
     fn parent(&self) -> Parent {
@@ -133,20 +136,20 @@ impl Jobs {
         self.current().map_or_else(outside, Parent::Job)
     }
 
-    /// Changes the ledger and then, with the lock released, does whatever the change calls for.
+    /// Changes the state and then, with the lock released, does whatever the change calls for.
     #[inline]
-    fn update<R>(self: &Arc<Self>, change: impl FnOnce(&mut Ledger) -> R) -> R {
-        let mut ledger = self.ledger.lock();
-        let result = change(&mut ledger);
-        let dispatch = ledger.can_start(&self.options) && raise(&mut ledger.is_dispatcher_coming);
-        let watch = ledger.needs_watching(&self.options) && raise(&mut ledger.is_watched);
-        let is_stranded = ledger.ended.is_some() && ledger.backlog.len() > 0;
-        let drain = is_stranded && raise(&mut ledger.is_draining);
-        let has_news = std::mem::take(&mut ledger.has_news);
-        drop(ledger);
+    fn update<R>(self: &Arc<Self>, change: impl FnOnce(&mut State) -> R) -> R {
+        let mut state = self.state.lock();
+        let result = change(&mut state);
+        let dispatch = state.can_start(&self.options) && raise(&mut state.is_dispatcher_coming);
+        let watch = state.needs_watching(&self.options) && raise(&mut state.is_watched);
+        let is_stranded = state.closed_by.is_some() && state.backlog.len() > 0;
+        let drain = is_stranded && raise(&mut state.is_draining);
+        let has_changed = std::mem::take(&mut state.has_changed);
+        drop(state);
 
         if watch {
-            self.link.wake_by_ref();
+            self.mailbox.wake_by_ref();
         }
         if dispatch {
             dispatcher::spawn(self);
@@ -154,8 +157,8 @@ impl Jobs {
         if drain {
             self.drain();
         }
-        if has_news {
-            contain(|| self.news.notify_waiters());
+        if has_changed {
+            contain(|| self.changed.notify_waiters());
         }
         result
     }

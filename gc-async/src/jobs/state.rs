@@ -1,6 +1,6 @@
 //! Which jobs wait and which run, and so whether another may start.
 //!
-//! This is plain data behind the lock of [`Jobs`](super::Jobs). It calls no users' code.
+//! This is plain data behind the lock of [`Scheduler`](super::Scheduler). It calls no users' code.
 
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -9,7 +9,7 @@ use gc_core::driver::{Due, Running};
 use slab::Slab;
 
 use super::backlog::{Backlog, Batch, Popped, Work, site_of};
-use crate::failure::{Ended, Failure};
+use crate::failure::{ClosedBy, Failure};
 use crate::options::Options;
 use crate::site::{Site, SiteKind};
 
@@ -61,7 +61,7 @@ pub(super) struct Started {
 }
 
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct State {
     pub(super) backlog: Backlog,
     pub(super) running: Slab<Record>,
     /// The job that holds up the next: in its first poll or, if jobs are serial, until it ends.
@@ -72,24 +72,24 @@ pub(super) struct Ledger {
     pub(super) failed: u64,
     /// Gathers failures for the report while the service shuts down.
     pub(super) failures: Option<Vec<Failure>>,
-    pub(super) ended: Option<Ended>,
+    pub(super) closed_by: Option<ClosedBy>,
     /// Whether some thread is disposing of the backlog, now that the jobs have ended.
     pub(super) is_draining: bool,
     /// Whether a dispatcher will look at the backlog without being asked.
     pub(super) is_dispatcher_coming: bool,
     /// Whether the watchdog has sent a dispatcher, and none has run since.
-    pub(super) is_nudged: bool,
+    pub(super) has_spare_dispatcher: bool,
     /// Whether the watchdog will look again without being woken.
     pub(super) is_watched: bool,
     /// Whether something has changed that a waiting caller may care about.
-    pub(super) has_news: bool,
+    pub(super) has_changed: bool,
     started: u64,
     epoch: Epoch,
     /// How many jobs of each epoch have neither ended nor stuck. No count is zero.
-    unsettled: BTreeMap<Epoch, usize>,
+    outstanding: BTreeMap<Epoch, usize>,
 }
 
-impl Ledger {
+impl State {
     pub(super) fn push(&mut self, batch: Batch, parent: Parent) {
         let epoch = self.admit(batch.len(), parent);
         self.backlog.push(epoch, batch);
@@ -102,15 +102,15 @@ impl Ledger {
             Parent::Collection => Epoch { is_collected: true, ..self.epoch },
             Parent::Job(id) => self.record(id).map_or(self.epoch, |job| job.epoch),
         };
-        *self.unsettled.entry(epoch).or_default() += count;
+        *self.outstanding.entry(epoch).or_default() += count;
         epoch
     }
 
     pub(super) fn can_start(&self, options: &Options) -> bool {
         self.backlog.len() > 0
             && self.turn.is_none()
-            && self.lively() < options.max_running
-            && self.ended.is_none()
+            && self.active() < options.max_running
+            && self.closed_by.is_none()
     }
 
     /// Starts the oldest waiting job, if it may start, and gives it the turn.
@@ -123,7 +123,7 @@ impl Ledger {
         if !self.can_start(options) {
             return None;
         }
-        self.has_news |= self.backlog.len() == options.max_backlog;
+        self.has_changed |= self.backlog.len() == options.max_backlog;
         let Popped { work, epoch, spent } = self.backlog.pop(counted)?;
         let site = work.site();
         let id = self.start(site, epoch);
@@ -136,11 +136,11 @@ impl Ledger {
     #[inline(always)]
     pub(super) fn succeed(&mut self, id: &mut JobId, options: &Options) -> Option<(Due, Site)> {
         let is_routine = self.turn == Some(*id)
-            && self.lively() <= options.max_running
+            && self.active() <= options.max_running
             && self.backlog.len() != options.max_backlog
-            && self.ended.is_none()
+            && self.closed_by.is_none()
             && self.failures.is_none()
-            && !self.is_nudged;
+            && !self.has_spare_dispatcher;
         let record = self.running.get_mut(id.slot).filter(|job| is_routine && !job.is_stuck)?;
         let (epoch, due) = (record.epoch, self.backlog.pop_within_batch(record.epoch)?);
         let site = site_of(&due);
@@ -148,7 +148,7 @@ impl Ledger {
         id.serial = self.started;
         (record.id, record.site, record.first_seen) = (*id, site, None);
         self.turn = Some(*id);
-        self.settle(epoch, 1);
+        self.count_off(epoch, 1);
         Some((due, site))
     }
 
@@ -170,11 +170,11 @@ impl Ledger {
         self.pass_turn(id);
         self.finished += 1;
         self.finished_alarms += u64::from(record.site.kind() == SiteKind::Alarm);
-        self.has_news |= self.failures.is_some();
+        self.has_changed |= self.failures.is_some();
         if record.is_stuck {
             self.stuck -= 1;
         } else {
-            self.settle(record.epoch, 1);
+            self.count_off(record.epoch, 1);
         }
     }
 
@@ -183,17 +183,17 @@ impl Ledger {
         record.is_stuck = true;
         let epoch = record.epoch;
         self.stuck += 1;
-        self.has_news = true;
-        self.settle(epoch, 1);
+        self.has_changed = true;
+        self.count_off(epoch, 1);
     }
 
     #[inline]
-    pub(super) fn settle(&mut self, epoch: Epoch, count: usize) {
-        let left = self.unsettled.get_mut(&epoch).expect("a job's epoch counts it");
+    pub(super) fn count_off(&mut self, epoch: Epoch, count: usize) {
+        let left = self.outstanding.get_mut(&epoch).expect("a job's epoch counts it");
         *left -= count;
         if *left == 0 {
-            self.unsettled.remove(&epoch);
-            self.has_news = true;
+            self.outstanding.remove(&epoch);
+            self.has_changed = true;
         }
     }
 
@@ -205,14 +205,14 @@ impl Ledger {
     }
 
     /// Whether each job up to this epoch has ended, is stuck, or waits behind a stuck one.
-    pub(super) fn is_settled(&self, epoch: Epoch) -> bool {
+    pub(super) fn is_flushed(&self, epoch: Epoch) -> bool {
         let holder = self.turn.and_then(|id| self.record(id));
-        let is_jammed = holder.is_some_and(|job| job.is_stuck) && self.lively() == 0;
-        is_jammed || self.unsettled.range(..=epoch).next().is_none()
+        let is_jammed = holder.is_some_and(|job| job.is_stuck) && self.active() == 0;
+        is_jammed || self.outstanding.range(..=epoch).next().is_none()
     }
 
     /// How many jobs run and are not stuck.
-    pub(super) fn lively(&self) -> usize {
+    pub(super) fn active(&self) -> usize {
         self.running.len() - self.stuck
     }
 

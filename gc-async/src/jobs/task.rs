@@ -5,57 +5,58 @@ use std::task::{Context, Poll};
 
 use gc_core::driver::Running;
 
-use super::{Job, Ticket};
+use super::{Job, JobHandle};
 use crate::clock::{self, until};
 use crate::failure::Cause;
 use crate::sync;
 use crate::unwind::contain;
 
-/// A started job. Its owner tells the ledger when it has ended.
+/// A started job. Its owner tells the state when it has ended.
 pub(super) struct Task {
     job: Job,
     /// `None` only while it is lent to the job.
-    ticket: Option<Ticket>,
+    handle: Option<JobHandle>,
     counted: Option<Running>,
 }
 
 impl Task {
-    pub(super) fn new(job: Job, ticket: Ticket, counted: Option<Running>) -> Task {
-        Task { job, ticket: Some(ticket), counted }
+    pub(super) fn new(job: Job, handle: JobHandle, counted: Option<Running>) -> Task {
+        Task { job, handle: Some(handle), counted }
     }
 
     pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Cause>> {
-        Ticket::lend(&mut self.ticket, || self.job.poll(cx))
+        JobHandle::scoped(&mut self.handle, || self.job.poll(cx))
     }
 
     /// Drops what the job holds, and reports its failures.
-    pub(super) fn end(mut self, result: Result<(), Cause>) -> Ticket {
-        let dropped = Ticket::lend(&mut self.ticket, || self.job.discard());
-        let Task { job, ticket, mut counted } = self;
-        let ticket = ticket.expect("a loan ends with its call");
+    pub(super) fn end(mut self, result: Result<(), Cause>) -> JobHandle {
+        let dropped = JobHandle::scoped(&mut self.handle, || self.job.discard());
+        let Task { job, handle, mut counted } = self;
+        let handle = handle.expect("a loan ends with its call");
         for cause in [result, dropped].into_iter().filter_map(Result::err) {
             if let Some(counted) = counted.take() {
                 counted.failed();
             }
-            job.span().in_scope(|| ticket.jobs.fail(cause, job.site, &job.monitor));
+            job.span().in_scope(|| handle.scheduler.fail(cause, job.site, &job.monitor));
         }
         // This wakes whoever waits for the job's end.
         contain(|| drop(job));
-        ticket
+        handle
     }
 
     /// Hands the rest of the job to tokio.
     pub(super) fn spawn(self) {
-        let ticket = self.ticket.clone().expect("a loan ends with its call");
-        let (runtime, mut spawned) = (ticket.jobs.executor.runtime.clone(), Spawned(Some(self)));
+        let handle = self.handle.clone().expect("a loan ends with its call");
+        let (runtime, mut spawned) =
+            (handle.scheduler.executor.runtime.clone(), Spawned(Some(self)));
         sync::spawn(&runtime, async move {
-            let Ticket { jobs, id } = ticket;
-            let timeout = jobs.options.timeout;
+            let JobHandle { scheduler, id } = handle;
+            let timeout = scheduler.options.timeout;
             let limit = async {
                 let stuck = async {
-                    if clock::is_paused() && jobs.options.stuck_after < clock::LONGEST_HOLD {
+                    if clock::is_paused() && scheduler.options.stuck_after < clock::LONGEST_HOLD {
                         // Boxed, since only tests pause the clock.
-                        Box::pin(jobs.hold_clock_when_stuck(id)).await;
+                        Box::pin(scheduler.hold_clock_when_stuck(id)).await;
                     }
                     pending::<()>().await;
                 };
@@ -76,7 +77,7 @@ struct Spawned(Option<Task>);
 impl Spawned {
     /// The task, unless it has ended or belongs to the parent of this process.
     fn task(&mut self) -> Option<&mut Task> {
-        let is_forked = self.0.as_ref()?.ticket.as_ref()?.jobs.executor.is_forked();
+        let is_forked = self.0.as_ref()?.handle.as_ref()?.scheduler.executor.is_forked();
         std::mem::forget(self.0.take_if(|_| is_forked));
         self.0.as_mut()
     }
@@ -87,17 +88,17 @@ impl Spawned {
 
     fn end(&mut self, result: Result<(), Cause>) {
         if let Some(task) = self.0.take() {
-            let Ticket { jobs, id } = task.end(result);
-            jobs.update(|ledger| ledger.finish(id));
+            let JobHandle { scheduler, id } = task.end(result);
+            scheduler.update(|state| state.finish(id));
         }
     }
 }
 
 impl Drop for Spawned {
     fn drop(&mut self) {
-        if let Some(Task { ticket: Some(ticket), .. }) = self.task() {
+        if let Some(Task { handle: Some(handle), .. }) = self.task() {
             // First, so that the releases which this one sets off are not spawned in turn.
-            ticket.jobs.lose_runtime();
+            handle.scheduler.lose_runtime();
             self.end(Err(Cause::Interrupted));
         }
     }

@@ -2,25 +2,25 @@
 
 use std::pin::pin;
 
-use super::Jobs;
-use super::state::{JobId, Ledger};
+use super::Scheduler;
+use super::state::{JobId, State};
 use crate::clock::{self, LONGEST_HOLD, until};
 use crate::site::Site;
 
-impl Jobs {
+impl Scheduler {
     /// Waits for the jobs that exist now, and the releases that they set off, but not stuck ones.
     ///
     /// A job does not wait, here or in `has_room`: the others may be waiting for it.
-    pub(crate) async fn settled(&self) {
+    pub(crate) async fn flush(&self) {
         if self.current().is_none() {
-            let epoch = self.ledger.lock().close_epoch();
-            self.wait_for(|ledger| ledger.is_settled(epoch)).await;
+            let epoch = self.state.lock().close_epoch();
+            self.wait_for(|state| state.is_flushed(epoch)).await;
         }
     }
 
     pub(crate) async fn has_room(&self) {
         if self.current().is_none() {
-            self.wait_for(|ledger| ledger.backlog.len() < self.options.max_backlog).await;
+            self.wait_for(|state| state.backlog.len() < self.options.max_backlog).await;
         }
     }
 
@@ -29,56 +29,56 @@ impl Jobs {
         let Some(timer) = clock::paused_timer(self.options.stuck_after) else { return };
         timer.await;
         let (_holder, _hold) = (self.clock_holder.lock().await, clock::hold());
-        let stuck = self.wait_for(|ledger| ledger.record(id).is_none_or(|job| job.is_stuck));
+        let stuck = self.wait_for(|state| state.record(id).is_none_or(|job| job.is_stuck));
         // The timer ends at once if the watchdog's thread has gone.
-        until(self.link.try_timer(LONGEST_HOLD), stuck).await;
+        until(self.mailbox.try_timer(LONGEST_HOLD), stuck).await;
     }
 
     /// Starts to gather failures, and to wake the waits below at the end of each job.
     pub(crate) fn begin_shutdown(&self) {
-        self.ledger.lock().failures.get_or_insert_default();
+        self.state.lock().failures.get_or_insert_default();
     }
 
     /// How many jobs have ended. Alarms are left out, since every collection makes more.
     pub(crate) fn progress(&self) -> u64 {
-        progress(&self.ledger.lock())
+        progress(&self.state.lock())
     }
 
     /// Waits until there is no job but the caller's.
     pub(crate) async fn idle(&self) {
-        self.wait_for(|ledger| self.is_idle(ledger)).await;
+        self.wait_for(|state| self.is_idle(state)).await;
     }
 
     /// Waits for `idle`, or for progress beyond `since`.
     pub(crate) async fn idle_or_progress(&self, since: u64) {
-        self.wait_for(|ledger| self.is_idle(ledger) || progress(ledger) != since).await;
+        self.wait_for(|state| self.is_idle(state) || progress(state) != since).await;
     }
 
     /// The running jobs, but for the caller's.
     pub(crate) fn others_running(&self) -> Vec<Site> {
         let own = self.current();
-        let ledger = self.ledger.lock();
-        let others = ledger.running.iter().filter(|(_, job)| Some(job.id) != own);
+        let state = self.state.lock();
+        let others = state.running.iter().filter(|(_, job)| Some(job.id) != own);
         others.map(|(_, job)| job.site).collect()
     }
 
-    fn is_idle(&self, ledger: &Ledger) -> bool {
-        let own = self.current().and_then(|id| ledger.record(id));
-        ledger.backlog.len() == 0 && ledger.running.len() == usize::from(own.is_some())
+    fn is_idle(&self, state: &State) -> bool {
+        let own = self.current().and_then(|id| state.record(id));
+        state.backlog.len() == 0 && state.running.len() == usize::from(own.is_some())
     }
 
-    async fn wait_for(&self, is_met: impl Fn(&Ledger) -> bool) {
+    async fn wait_for(&self, is_met: impl Fn(&State) -> bool) {
         loop {
             // Made before the look, so that it hears of any change after it.
-            let news = pin!(self.news.notified());
-            if is_met(&self.ledger.lock()) {
+            let changed = pin!(self.changed.notified());
+            if is_met(&self.state.lock()) {
                 return;
             }
-            news.await;
+            changed.await;
         }
     }
 }
 
-fn progress(ledger: &Ledger) -> u64 {
-    ledger.finished - ledger.finished_alarms
+fn progress(state: &State) -> u64 {
+    state.finished - state.finished_alarms
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::state::Ledger;
-use super::{Jobs, dispatcher, raise};
+use super::state::State;
+use super::{Scheduler, dispatcher, raise};
 use crate::log::{self, RateLimit};
 use crate::options::Options;
 use crate::site::Site;
@@ -20,7 +20,7 @@ const BACKLOG_PERIOD: Duration = Duration::from_secs(1);
 const STUCK_WARNINGS_PER_PERIOD: u32 = 10;
 
 pub(crate) struct Watchdog {
-    jobs: Arc<Jobs>,
+    scheduler: Arc<Scheduler>,
     next_look: Option<Instant>,
     /// When the backlog was last measured over its limit, and its length then.
     long_backlog: Option<(Instant, usize)>,
@@ -28,18 +28,18 @@ pub(crate) struct Watchdog {
     backlog_warnings: RateLimit,
 }
 
-impl Ledger {
+impl State {
     pub(super) fn needs_watching(&self, options: &Options) -> bool {
-        self.lively() > 0
+        self.active() > 0
             || self.backlog.len() > options.max_backlog
-            || self.can_start(options) && !self.is_nudged
+            || self.can_start(options) && !self.has_spare_dispatcher
     }
 }
 
 impl Watchdog {
-    pub(crate) fn new(jobs: Arc<Jobs>) -> Watchdog {
+    pub(crate) fn new(scheduler: Arc<Scheduler>) -> Watchdog {
         Watchdog {
-            jobs,
+            scheduler,
             next_look: None,
             long_backlog: None,
             stuck_warnings: RateLimit::new(STUCK_WARNINGS_PER_PERIOD),
@@ -54,23 +54,23 @@ impl Watchdog {
             Some(_) => self.look(now),
             None => {}
         }
-        let tick = (self.jobs.options.stuck_after / 4).clamp(SHORTEST_TICK, LONGEST_TICK);
-        self.next_look = self.jobs.ledger.lock().is_watched.then(|| now + tick);
+        let tick = (self.scheduler.options.stuck_after / 4).clamp(SHORTEST_TICK, LONGEST_TICK);
+        self.next_look = self.scheduler.state.lock().is_watched.then(|| now + tick);
         self.next_look
     }
 
     fn look(&mut self, now: Instant) {
-        let options = &self.jobs.options;
-        let (stuck, stuck_count, nudge, waiting, oldest) = self.jobs.update(|ledger| {
-            let stuck = age_jobs(ledger, options, now);
-            ledger.is_watched = ledger.needs_watching(options);
-            let nudge = ledger.is_watched && raise(&mut ledger.is_nudged);
-            (stuck, ledger.stuck, nudge, ledger.backlog.len(), ledger.backlog.oldest())
+        let options = &self.scheduler.options;
+        let (stuck, stuck_count, needs_spare, waiting, oldest) = self.scheduler.update(|state| {
+            let stuck = age_jobs(state, options, now);
+            state.is_watched = state.needs_watching(options);
+            let needs_spare = state.is_watched && raise(&mut state.has_spare_dispatcher);
+            (stuck, state.stuck, needs_spare, state.backlog.len(), state.backlog.oldest())
         });
         // A blocked worker may be holding a dispatcher, or tokio's timers and I/O. A task from
         // outside wakes another worker, which takes over.
-        if nudge {
-            dispatcher::spawn(&self.jobs);
+        if needs_spare {
+            dispatcher::spawn(&self.scheduler);
         }
         for site in stuck.into_iter().take_while(|_| self.stuck_warnings.allows()) {
             log::warn_at(
@@ -85,7 +85,7 @@ impl Watchdog {
     }
 
     fn check_backlog(&mut self, waiting: usize, oldest: Option<Site>, now: Instant) {
-        let Options { max_backlog, stuck_after, .. } = self.jobs.options;
+        let Options { max_backlog, stuck_after, .. } = self.scheduler.options;
         let Some(oldest) = oldest.filter(|_| waiting > max_backlog) else {
             self.long_backlog = None;
             return;
@@ -109,19 +109,19 @@ impl Watchdog {
 }
 
 /// Takes the turn from a job that blocks, and returns the jobs that have just become stuck.
-fn age_jobs(ledger: &mut Ledger, options: &Options, now: Instant) -> Vec<Site> {
+fn age_jobs(state: &mut State, options: &Options, now: Instant) -> Vec<Site> {
     let blocked_after = LEAST_BLOCKED.max(options.stuck_after / BLOCKED_PER_STUCK);
     let mut stuck = Vec::new();
-    for (_, job) in ledger.running.iter_mut().filter(|(_, job)| !job.is_stuck) {
+    for (_, job) in state.running.iter_mut().filter(|(_, job)| !job.is_stuck) {
         let age = now - *job.first_seen.get_or_insert(now);
         let is_stuck = age >= options.stuck_after;
         if !options.serial && (is_stuck || age >= blocked_after) {
-            ledger.turn.take_if(|holder| *holder == job.id);
+            state.turn.take_if(|holder| *holder == job.id);
         }
         if is_stuck {
             stuck.push((job.id, job.site));
         }
     }
-    stuck.iter().for_each(|&(id, _)| ledger.mark_stuck(id));
+    stuck.iter().for_each(|&(id, _)| state.mark_stuck(id));
     stuck.into_iter().map(|(_, site)| site).collect()
 }

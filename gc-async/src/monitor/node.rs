@@ -142,7 +142,7 @@ impl NodeRef {
         if self.0.is_none() && local::with(&CURRENT, |_| ()).is_none() {
             return body();
         }
-        local::lend(&CURRENT, &mut self.0.clone(), body)
+        local::scoped(&CURRENT, &mut self.0.clone(), body)
     }
 
     pub(super) fn child(&self, name: Cow<'static, str>, unheard: Later) -> NodeRef {

@@ -45,7 +45,7 @@ where
         let steps = first_of(monitor.clone(), site, async { cleanup().await.into_result() });
         steps.await?.map_err(|error| Failure::new(Cause::Error(error), site, monitor.name()))
     };
-    let mut owed = Owed {
+    let mut guard = CleanupGuard {
         cleanup: Some(Box::pin(cleanup)),
         span: JobSpan::current(),
         body_failure: None,
@@ -54,15 +54,15 @@ where
         runtime: Handle::try_current().ok(),
     };
     async move {
-        owed.monitor = Monitor::current();
-        owed.runtime = Handle::try_current().ok();
+        guard.monitor = Monitor::current();
+        guard.runtime = Handle::try_current().ok();
         let output = first_of(own_monitor(), body_site, body).await;
-        owed.body_failure = output.as_ref().err().cloned();
-        let cleaned = owed.pay().await;
-        owed.body_failure = None;
+        guard.body_failure = output.as_ref().err().cloned();
+        let cleaned = guard.run().await;
+        guard.body_failure = None;
         match (output, cleaned) {
             (Err(first), Err(second)) => {
-                owed.monitor.deliver(second);
+                guard.monitor.deliver(second);
                 Err(first)
             }
             (output, cleaned) => cleaned.and(output),
@@ -75,7 +75,7 @@ fn own_monitor() -> Monitor {
 }
 
 /// What is still to be done if the caller goes away.
-struct Owed {
+struct CleanupGuard {
     cleanup: Option<BoxFuture<'static, Result<(), Failure>>>,
     span: JobSpan,
     body_failure: Option<Failure>,
@@ -85,8 +85,8 @@ struct Owed {
     runtime: Option<Handle>,
 }
 
-impl Owed {
-    async fn pay(&mut self) -> Result<(), Failure> {
+impl CleanupGuard {
+    async fn run(&mut self) -> Result<(), Failure> {
         let Some(cleanup) = &mut self.cleanup else { return Ok(()) };
         let in_span = poll_fn(|cx| self.span.in_scope(|| cleanup.as_mut().poll(cx)));
         let result = self.monitor.within(in_span).await;
@@ -95,7 +95,7 @@ impl Owed {
     }
 }
 
-impl Drop for Owed {
+impl Drop for CleanupGuard {
     fn drop(&mut self) {
         if let Some(failure) = self.body_failure.take() {
             self.monitor.deliver(failure);
@@ -105,7 +105,7 @@ impl Drop for Owed {
             return self.monitor.fail(Cause::Interrupted, self.site);
         };
         // With no runtime of its own, this one reports itself if the task is dropped too.
-        let mut rest = Owed {
+        let mut rest = CleanupGuard {
             cleanup: Some(cleanup),
             span: self.span.clone(),
             body_failure: None,
@@ -114,7 +114,7 @@ impl Drop for Owed {
             runtime: None,
         };
         runtime.spawn(async move {
-            if let Err(failure) = rest.pay().await {
+            if let Err(failure) = rest.run().await {
                 rest.span.in_scope(|| rest.monitor.deliver(failure));
             }
         });

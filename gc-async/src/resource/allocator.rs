@@ -4,10 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::body::Body;
-use super::shield::to_the_end;
+use super::shield::shield;
 use super::stack::Release;
 use super::{Registry, Resource};
-use crate::jobs::Jobs;
+use crate::jobs::Scheduler;
 use crate::outcome::{BoxError, Outcome};
 use crate::service::Service;
 use crate::site::{Site, SiteKind};
@@ -36,7 +36,7 @@ use crate::site::{Site, SiteKind};
 /// ```
 pub struct Allocator<T: Send + Sync + 'static> {
     registry: Arc<Registry>,
-    release: Arc<dyn Fn(Site, &Jobs) -> Release<Resource<T>> + Send + Sync>,
+    release: Arc<dyn Fn(Site, &Scheduler) -> Release<Resource<T>> + Send + Sync>,
 }
 
 impl Service {
@@ -48,9 +48,9 @@ impl Service {
         Fut: Future<Output: Outcome> + Send + 'static,
     {
         let shared = Arc::new(release);
-        let release = move |site, jobs: &Jobs| {
+        let release = move |site, scheduler: &Scheduler| {
             let release = shared.clone();
-            Release::new(move |handle| release(handle), site, jobs)
+            Release::new(move |handle| release(handle), site, scheduler)
         };
         Allocator { registry: self.0.resources.clone(), release: Arc::new(release) }
     }
@@ -63,8 +63,8 @@ impl<T: Send + Sync + 'static> Allocator<T> {
     /// runs under the monitor and the tracing span that are current now.
     #[track_caller]
     pub fn allocate<A: Acquired<T>>(&self, acquire: impl FnOnce() -> A) -> A::Output {
-        self.registry.jobs.executor.refuse_fork("Allocator::allocate");
-        let release = (self.release)(Site::of::<T>(SiteKind::Release), &self.registry.jobs);
+        self.registry.scheduler.executor.refuse_fork("Allocator::allocate");
+        let release = (self.release)(Site::of::<T>(SiteKind::Release), &self.registry.scheduler);
         acquire().map(|value| adopt(value, release, &self.registry))
     }
 
@@ -85,11 +85,12 @@ impl<T: Send + Sync + 'static> Allocator<T> {
         let rest_site = Site::of::<T>(SiteKind::Task);
         let Allocator { registry, release } = self.clone();
         async move {
-            registry.jobs.executor.refuse_fork("Allocator::allocate_async");
-            let (release, jobs) = (release(site, &registry.jobs), registry.jobs.clone());
+            registry.scheduler.executor.refuse_fork("Allocator::allocate_async");
+            let (release, scheduler) =
+                (release(site, &registry.scheduler), registry.scheduler.clone());
             let step = async move { acquire.await.map(|value| adopt(value, release, &registry)) };
-            let judge = |output| A::error(output).map_or(Ok(()), |error| Err(error.into()));
-            to_the_end(step, judge, jobs, rest_site).await
+            let find_error = |output| A::error(output).map_or(Ok(()), |error| Err(error.into()));
+            shield(step, find_error, scheduler, rest_site).await
         }
     }
 }
@@ -107,7 +108,7 @@ fn adopt<T: Send + Sync + 'static>(
     let cancelled = stack.clear();
     stack.push(release);
     drop(stack);
-    let _context = registry.jobs.executor.enter();
+    let _context = registry.scheduler.executor.enter();
     drop(cancelled);
     resource
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::registry::{Entry, Live, Registry};
+use super::registry::{AnyResource, Entry, Registry};
 use super::stack::{Release, Stack, Stamp};
-use super::{Resource, Sequel};
+use super::{Deferred, Resource};
 use crate::jobs::{Cleanup, Job};
 use crate::origin::Origin;
 use crate::site::Site;
@@ -37,7 +37,7 @@ impl<T: Send + Sync + 'static> Body<T> {
     pub(super) fn into_last_job(self) -> Option<(Job, Stamp)> {
         let Body { value, stack, entry } = self;
         let Some(Release { start, origin, site, stamp }) = stack.into_inner().owning else {
-            let _context = entry.jobs().executor.enter();
+            let _context = entry.scheduler().executor.enter();
             drop(value);
             return None;
         };
@@ -60,7 +60,7 @@ impl<T: Send + Sync + 'static> Resource<T> {
         let (cleanup, releasing) = (start(self.clone()), Releasing(self.clone()));
         let cleanup = async move {
             let body = releasing.0.body();
-            body.stack.lock().releaser = body.entry.jobs().current();
+            body.stack.lock().releaser = body.entry.scheduler().current();
             let result = cleanup.await;
             drop(releasing);
             result
@@ -70,7 +70,7 @@ impl<T: Send + Sync + 'static> Resource<T> {
 }
 
 fn release_job(cleanup: Cleanup, origin: Origin, site: Site) -> Job {
-    Job::new(Sequel::follow(cleanup), origin, site)
+    Job::new(Deferred::follow(cleanup), origin, site)
 }
 
 /// Holds off a resource's next release until this one has ended.
@@ -96,7 +96,7 @@ impl<T: Send + Sync + 'static> Life<T> {
 impl<T: Send + Sync + 'static> Drop for Life<T> {
     fn drop(&mut self) {
         let Some(mut body) = self.0.take() else { return };
-        if body.entry.jobs().executor.is_forked() {
+        if body.entry.scheduler().executor.is_forked() {
             return std::mem::forget(body);
         }
         let (registry, key, born) = body.entry.parts();
@@ -107,12 +107,12 @@ impl<T: Send + Sync + 'static> Drop for Life<T> {
         };
         if let Some((mut job, stamp)) = next {
             registry.note_release(key, &mut job, stamp);
-            Sequel::queue(&registry.jobs, job, born);
+            Deferred::queue(&registry.scheduler, job, born);
         }
     }
 }
 
-impl<T: Send + Sync + 'static> Live for Life<T> {
+impl<T: Send + Sync + 'static> AnyResource for Life<T> {
     fn borrowing(&self) -> Vec<(Stamp, Site)> {
         let stack = self.body().stack.lock();
         stack.borrowing.iter().map(|release| (release.stamp, release.site)).collect()

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Resource;
 use crate::failure::Failure;
-use crate::jobs::{Job, Jobs};
+use crate::jobs::{Job, Scheduler};
 use crate::monitor::{Errors, Later};
 
 /// [`Resource::close`] did not release the resource cleanly.
@@ -29,7 +29,7 @@ impl<T: Send + Sync + 'static> Resource<T> {
     /// There are other handles, perhaps in dead objects that are not yet collected, or a release
     /// failed. The rest still run after a failure, and any further one goes to its monitor.
     pub async fn close(this: Self) -> Result<(), CloseError> {
-        let jobs = this.jobs_for("Resource::close").clone();
+        let scheduler = this.scheduler_for("Resource::close").clone();
         // Whatever is left unread in these climbs to the releases' own monitors.
         let mut outcomes = Vec::new();
         let mut handle = this;
@@ -37,12 +37,12 @@ impl<T: Send + Sync + 'static> Resource<T> {
             let Some(life) = Arc::into_inner(handle.0) else { break false };
             let mut body = life.into_body();
             if body.stack.get_mut().borrowing.is_empty() {
-                outcomes.extend(run(&jobs, body.into_last_job().map(|(job, _)| job)).await);
+                outcomes.extend(run(&scheduler, body.into_last_job().map(|(job, _)| job)).await);
                 break true;
             }
             handle = body.into_handle();
             let job = handle.next_job(|_| true).map(|(job, _)| job);
-            outcomes.extend(run(&jobs, job).await);
+            outcomes.extend(run(&scheduler, job).await);
         };
         match outcomes.iter_mut().find_map(Errors::try_recv) {
             Some(failure) => Err(failure.into()),
@@ -53,13 +53,13 @@ impl<T: Send + Sync + 'static> Resource<T> {
 }
 
 /// Runs a job to its end, and returns its failures if it had any.
-async fn run(jobs: &Arc<Jobs>, job: Option<Job>) -> Option<Errors> {
+async fn run(scheduler: &Arc<Scheduler>, job: Option<Job>) -> Option<Errors> {
     let mut job = job?;
     let monitor = job.monitor.child(job.monitor.name().to_owned().into(), Later::Caller);
     let errors = monitor.errors();
     job.monitor = monitor.clone();
-    let ending = job.ending();
-    jobs.start(job);
-    let _ = ending.await;
+    let completion = job.completion();
+    scheduler.start(job);
+    let _ = completion.await;
     monitor.has_seen_error().then_some(errors)
 }

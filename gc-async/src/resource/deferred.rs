@@ -11,65 +11,65 @@ use std::task::{Context, Poll};
 use parking_lot::Mutex;
 
 use super::stack::Stamp;
-use crate::jobs::{Cleanup, Job, Jobs};
+use crate::jobs::{Cleanup, Job, Scheduler};
 use crate::local;
 use crate::outcome::BoxError;
 use crate::sync;
 
 sync::thread_local! {
-    static CURRENT: RefCell<Option<Arc<Sequel>>> = const { RefCell::new(None) };
+    static CURRENT: RefCell<Option<Arc<Deferred>>> = const { RefCell::new(None) };
 }
 
 /// The jobs to queue when the running release has ended.
-pub(crate) struct Sequel {
+pub(crate) struct Deferred {
     /// A resource made after this is the release's own, and the release may be waiting for it.
     since: Stamp,
-    held: Mutex<Vec<(Arc<Jobs>, Job)>>,
+    held: Mutex<Vec<(Arc<Scheduler>, Job)>>,
 }
 
-impl Sequel {
-    pub(crate) fn current() -> Option<Arc<Sequel>> {
+impl Deferred {
+    pub(crate) fn current() -> Option<Arc<Deferred>> {
         local::get(&CURRENT)
     }
 
-    pub(crate) fn lend<R>(sequel: &mut Option<Arc<Sequel>>, body: impl FnOnce() -> R) -> R {
-        local::lend(&CURRENT, sequel, body)
+    pub(crate) fn scoped<R>(deferred: &mut Option<Arc<Deferred>>, body: impl FnOnce() -> R) -> R {
+        local::scoped(&CURRENT, deferred, body)
     }
 
-    /// Gives a release a sequel.
+    /// Gives a release a deferred.
     pub(super) fn follow(cleanup: Cleanup) -> Cleanup {
-        let sequel = Sequel { since: Stamp::now(), held: Mutex::default() };
-        Box::pin(Followed { cleanup, sequel: Some(Arc::new(sequel)) })
+        let deferred = Deferred { since: Stamp::now(), held: Mutex::default() };
+        Box::pin(Followed { cleanup, deferred: Some(Arc::new(deferred)) })
     }
 
     /// Queues the release of a resource made at `born`, now or after the running release.
-    pub(super) fn queue(jobs: &Arc<Jobs>, job: Job, born: Stamp) {
-        match Sequel::current().filter(|sequel| born < sequel.since) {
-            Some(sequel) => sequel.held.lock().push((jobs.clone(), job)),
-            None => jobs.queue(job),
+    pub(super) fn queue(scheduler: &Arc<Scheduler>, job: Job, born: Stamp) {
+        match Deferred::current().filter(|deferred| born < deferred.since) {
+            Some(deferred) => deferred.held.lock().push((scheduler.clone(), job)),
+            None => scheduler.queue(job),
         }
     }
 }
 
-impl Drop for Sequel {
+impl Drop for Deferred {
     fn drop(&mut self) {
-        for (jobs, job) in self.held.get_mut().drain(..) {
-            jobs.queue(job);
+        for (scheduler, job) in self.held.get_mut().drain(..) {
+            scheduler.queue(job);
         }
     }
 }
 
 struct Followed {
-    // Dropped first, so that a cancelled release also ends before its sequel starts.
+    // Dropped first, so that a cancelled release also ends before its deferred starts.
     cleanup: Cleanup,
-    sequel: Option<Arc<Sequel>>,
+    deferred: Option<Arc<Deferred>>,
 }
 
 impl Future for Followed {
     type Output = Result<(), BoxError>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let Followed { cleanup, sequel } = self.get_mut();
-        Sequel::lend(sequel, || cleanup.as_mut().poll(cx))
+        let Followed { cleanup, deferred } = self.get_mut();
+        Deferred::scoped(deferred, || cleanup.as_mut().poll(cx))
     }
 }

@@ -22,12 +22,12 @@ use gc_core::Trace;
 
 pub use allocator::{Acquired, Allocator};
 pub use close::CloseError;
-pub(crate) use deferred::Sequel;
+pub(crate) use deferred::Deferred;
 pub(crate) use registry::Registry;
 pub use reusable::{Deallocator, Retainer};
 pub use wrappers::DeallocateError;
 
-use crate::jobs::Jobs;
+use crate::jobs::Scheduler;
 use crate::outcome::Outcome;
 use crate::service::Service;
 use crate::site::{Site, SiteKind};
@@ -76,7 +76,7 @@ impl Service {
         Fut: Future<Output: Outcome> + Send + 'static,
     {
         self.refuse_fork("Service::resource");
-        let release = Release::new(release, Site::of::<T>(SiteKind::Release), &self.0.jobs);
+        let release = Release::new(release, Site::of::<T>(SiteKind::Release), &self.0.scheduler);
         Body::new(value, Some(release), &self.0.resources).into_handle()
     }
 }
@@ -90,16 +90,16 @@ impl<T: Send + Sync + 'static> Resource<T> {
     /// How many releases are still to run, the owning one included.
     #[track_caller]
     pub fn release_count(this: &Self) -> usize {
-        this.jobs_for("Resource::release_count");
+        this.scheduler_for("Resource::release_count");
         this.body().stack.lock().len()
     }
 
-    /// The resource's jobs, for a call that cannot work after a `fork`.
+    /// The resource's scheduler, for a call that cannot work after a `fork`.
     #[track_caller]
-    fn jobs_for(&self, call: &str) -> &Arc<Jobs> {
-        let jobs = self.body().entry.jobs();
-        jobs.executor.refuse_fork(call);
-        jobs
+    fn scheduler_for(&self, call: &str) -> &Arc<Scheduler> {
+        let scheduler = self.body().entry.scheduler();
+        scheduler.executor.refuse_fork(call);
+        scheduler
     }
 
     fn body(&self) -> &Body<T> {

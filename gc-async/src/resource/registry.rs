@@ -7,11 +7,11 @@ use parking_lot::Mutex;
 use slab::Slab;
 
 use super::stack::Stamp;
-use crate::jobs::{Ending, Job, Jobs};
+use crate::jobs::{Completion, Job, Scheduler};
 use crate::site::Site;
 
 /// A resource that has handles, whatever the type of its value.
-pub(crate) trait Live: Send + Sync {
+pub(crate) trait AnyResource: Send + Sync {
     fn borrowing(&self) -> Vec<(Stamp, Site)>;
 
     fn owning(&self) -> Option<Site>;
@@ -21,7 +21,7 @@ pub(crate) trait Live: Send + Sync {
 }
 
 pub(crate) struct Registry {
-    pub(super) jobs: Arc<Jobs>,
+    pub(super) scheduler: Arc<Scheduler>,
     records: Mutex<Slab<Record>>,
     /// A shutdown report has listed every release from before this.
     listed: OnceLock<Stamp>,
@@ -29,35 +29,35 @@ pub(crate) struct Registry {
 
 #[derive(Default)]
 struct Record {
-    life: Option<Weak<dyn Live>>,
+    life: Option<Weak<dyn AnyResource>>,
     /// The latest release that the resource's death has set off.
-    release: Option<(Stamp, Ending)>,
+    release: Option<(Stamp, Completion)>,
 }
 
 /// One release in shutdown's order.
 pub(crate) enum Step {
-    Begun(Ending),
-    Owed(Arc<dyn Live>, Stamp),
+    Begun(Completion),
+    Owed(Arc<dyn AnyResource>, Stamp),
 }
 
 impl Step {
     /// Starts the release if need be. `None` if it was cancelled, or must wait for a newer one.
-    pub(crate) fn begin(self, jobs: &Arc<Jobs>) -> Option<Ending> {
+    pub(crate) fn begin(self, scheduler: &Arc<Scheduler>) -> Option<Completion> {
         match self {
-            Step::Begun(ending) => Some(ending),
+            Step::Begun(completion) => Some(completion),
             Step::Owed(life, stamp) => {
                 let mut job = life.job_for(stamp)?;
-                let ending = job.ending();
-                jobs.start(job);
-                Some(ending)
+                let completion = job.completion();
+                scheduler.start(job);
+                Some(completion)
             }
         }
     }
 }
 
 impl Registry {
-    pub(crate) fn new(jobs: Arc<Jobs>) -> Arc<Registry> {
-        Arc::new(Registry { jobs, records: Mutex::default(), listed: OnceLock::new() })
+    pub(crate) fn new(scheduler: Arc<Scheduler>) -> Arc<Registry> {
+        Arc::new(Registry { scheduler, records: Mutex::default(), listed: OnceLock::new() })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -68,7 +68,7 @@ impl Registry {
     ///
     /// The ones under way are there so that a connection's release waits for its statement's.
     /// The second result holds off the owning releases.
-    pub(crate) fn steps(&self) -> (Vec<Step>, Vec<Arc<dyn Live>>) {
+    pub(crate) fn steps(&self) -> (Vec<Step>, Vec<Arc<dyn AnyResource>>) {
         let lives = self.lives();
         let mut steps = Vec::new();
         for life in &lives {
@@ -80,7 +80,7 @@ impl Registry {
             let begun = records
                 .iter_mut()
                 .filter_map(|(_, record)| record.release.take_if(|(stamp, _)| *stamp > oldest));
-            steps.extend(begun.map(|(stamp, ending)| (stamp, Step::Begun(ending))));
+            steps.extend(begun.map(|(stamp, completion)| (stamp, Step::Begun(completion))));
         }
         steps.sort_unstable_by_key(|(stamp, _)| Reverse(*stamp));
         (steps.into_iter().map(|(_, step)| step).collect(), lives)
@@ -94,18 +94,18 @@ impl Registry {
     }
 
     /// Notes that the releases registered so far are in a report, and need no other.
-    pub(crate) fn write_off(&self) {
+    pub(crate) fn mark_reported(&self) {
         self.listed.get_or_init(Stamp::now);
     }
 
     /// Records the job that a resource's death has made. The job keeps the record in place.
     pub(super) fn note_release(&self, key: usize, job: &mut Job, stamp: Stamp) {
-        job.is_written_off = self.listed.get().is_some_and(|listed| stamp < *listed);
-        let ending = job.ending();
-        self.records.lock()[key].release = Some((stamp, ending));
+        job.is_reported = self.listed.get().is_some_and(|listed| stamp < *listed);
+        let completion = job.completion();
+        self.records.lock()[key].release = Some((stamp, completion));
     }
 
-    fn lives(&self) -> Vec<Arc<dyn Live>> {
+    fn lives(&self) -> Vec<Arc<dyn AnyResource>> {
         let records = self.records.lock();
         records.iter().filter_map(|(_, record)| record.life.as_ref()?.upgrade()).collect()
     }
@@ -124,15 +124,15 @@ impl Entry {
         Entry { registry: registry.clone(), key, born: Stamp::now() }
     }
 
-    pub(super) fn jobs(&self) -> &Arc<Jobs> {
-        &self.registry.jobs
+    pub(super) fn scheduler(&self) -> &Arc<Scheduler> {
+        &self.registry.scheduler
     }
 
     pub(super) fn parts(&self) -> (Arc<Registry>, usize, Stamp) {
         (self.registry.clone(), self.key, self.born)
     }
 
-    pub(super) fn set_life(&self, life: Weak<dyn Live>) {
+    pub(super) fn set_life(&self, life: Weak<dyn AnyResource>) {
         self.registry.records.lock()[self.key].life = Some(life);
     }
 }

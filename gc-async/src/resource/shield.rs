@@ -6,34 +6,34 @@ use std::task::{Context, Poll};
 
 use futures::future::BoxFuture;
 
-use crate::jobs::{Job, Jobs};
+use crate::jobs::{Job, Scheduler};
 use crate::origin::Origin;
 use crate::outcome::BoxError;
 use crate::site::Site;
 
 /// Runs in its caller's task. If it is dropped halfway, the rest runs as a job.
-pub(super) struct ToTheEnd<R: 'static> {
+pub(super) struct Shielded<R: 'static> {
     /// `None` once it has ended, by a panic too.
     future: Option<BoxFuture<'static, R>>,
     /// Finds the error in an output that no caller will see.
-    judge: fn(R) -> Result<(), BoxError>,
-    jobs: Arc<Jobs>,
+    find_error: fn(R) -> Result<(), BoxError>,
+    scheduler: Arc<Scheduler>,
     origin: Option<Origin>,
     site: Site,
 }
 
 /// Await the result at once: it counts as begun.
-pub(super) fn to_the_end<R>(
+pub(super) fn shield<R>(
     future: impl Future<Output = R> + Send + 'static,
-    judge: fn(R) -> Result<(), BoxError>,
-    jobs: Arc<Jobs>,
+    find_error: fn(R) -> Result<(), BoxError>,
+    scheduler: Arc<Scheduler>,
     site: Site,
-) -> ToTheEnd<R> {
+) -> Shielded<R> {
     let origin = Some(Origin::holding_span());
-    ToTheEnd { future: Some(Box::pin(future)), judge, jobs, origin, site }
+    Shielded { future: Some(Box::pin(future)), find_error, scheduler, origin, site }
 }
 
-impl<R> Future for ToTheEnd<R> {
+impl<R> Future for Shielded<R> {
     type Output = R;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<R> {
@@ -44,14 +44,14 @@ impl<R> Future for ToTheEnd<R> {
     }
 }
 
-impl<R> Drop for ToTheEnd<R> {
+impl<R> Drop for Shielded<R> {
     fn drop(&mut self) {
         let Some((future, origin)) = self.future.take().zip(self.origin.take()) else { return };
-        if self.jobs.executor.is_forked() {
+        if self.scheduler.executor.is_forked() {
             return std::mem::forget(future);
         }
-        let judge = self.judge;
-        let rest = Box::pin(async move { judge(future.await) });
-        self.jobs.start(Job::new(rest, origin.registered(&self.jobs.options), self.site));
+        let find_error = self.find_error;
+        let rest = Box::pin(async move { find_error(future.await) });
+        self.scheduler.start(Job::new(rest, origin.registered(&self.scheduler.options), self.site));
     }
 }

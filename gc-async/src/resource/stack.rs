@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Resource;
-use crate::jobs::{Cleanup, JobId, Jobs, cleanup};
+use crate::jobs::{Cleanup, JobId, Scheduler, cleanup};
 use crate::origin::Origin;
 use crate::outcome::Outcome;
 use crate::site::Site;
@@ -29,13 +29,13 @@ pub(super) struct Release<A> {
 }
 
 impl<A: Send + 'static> Release<A> {
-    pub(super) fn new<F, Fut>(release: F, site: Site, jobs: &Jobs) -> Self
+    pub(super) fn new<F, Fut>(release: F, site: Site, scheduler: &Scheduler) -> Self
     where
         F: FnOnce(A) -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
         let start = Box::new(move |argument| cleanup(move || release(argument)));
-        Release { start, origin: Origin::current(&jobs.options), site, stamp: Stamp::now() }
+        Release { start, origin: Origin::current(&scheduler.options), site, stamp: Stamp::now() }
     }
 }
 

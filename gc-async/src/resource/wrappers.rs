@@ -1,7 +1,7 @@
 //! Calls that change a resource's stack of releases: retainers and deallocators.
 
 use super::Resource;
-use super::shield::to_the_end;
+use super::shield::shield;
 use super::stack::{Release, Taken};
 use crate::outcome::{BoxError, Outcome};
 use crate::site::{Site, SiteKind};
@@ -36,8 +36,8 @@ impl<T: Send + Sync + 'static> Resource<T> {
         F: FnOnce(Self) -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
-        let jobs = this.jobs_for("Resource::retain");
-        let release = Release::new(release, Site::of::<T>(SiteKind::Release), jobs);
+        let scheduler = this.scheduler_for("Resource::retain");
+        let release = Release::new(release, Site::of::<T>(SiteKind::Release), scheduler);
         body(this).inspect(|_| this.body().stack.lock().push(release))
     }
 
@@ -66,12 +66,12 @@ impl<T: Send + Sync + 'static> Resource<T> {
         let rest_site = Site::of::<T>(SiteKind::Task);
         let this = this.clone();
         async move {
-            let jobs = this.jobs_for("Resource::retain_async").clone();
-            let release = Release::new(release, site, &jobs);
+            let scheduler = this.scheduler_for("Resource::retain_async").clone();
+            let release = Release::new(release, site, &scheduler);
             let step = async move {
                 body(this.clone()).await.inspect(|_| this.body().stack.lock().push(release))
             };
-            to_the_end(step, judge, jobs, rest_site).await
+            shield(step, find_error, scheduler, rest_site).await
         }
     }
 
@@ -116,14 +116,14 @@ impl<T: Send + Sync + 'static> Resource<T> {
         let this = this.clone();
         async move {
             let claim = Claim::new(&this).ok_or(DeallocateError::Released)?;
-            let jobs = this.body().entry.jobs().clone();
+            let scheduler = this.body().entry.scheduler().clone();
             let step = async move { body(this).await.inspect(|_| claim.spend()) };
-            to_the_end(step, judge, jobs, site).await.map_err(DeallocateError::Failed)
+            shield(step, find_error, scheduler, site).await.map_err(DeallocateError::Failed)
         }
     }
 }
 
-fn judge<R, E: Into<BoxError>>(result: Result<R, E>) -> Result<(), BoxError> {
+fn find_error<R, E: Into<BoxError>>(result: Result<R, E>) -> Result<(), BoxError> {
     result.map(drop).map_err(Into::into)
 }
 
@@ -137,13 +137,13 @@ struct Claim<T: Send + Sync + 'static> {
 impl<T: Send + Sync + 'static> Claim<T> {
     #[track_caller]
     fn new(resource: &Resource<T>) -> Option<Self> {
-        let caller = resource.jobs_for("Resource::deallocate").current();
+        let caller = resource.scheduler_for("Resource::deallocate").current();
         let taken = resource.body().stack.lock().take_newest(caller)?;
         Some(Claim { resource: resource.clone(), taken: Some(taken) })
     }
 
     fn spend(mut self) {
-        let _context = self.resource.body().entry.jobs().executor.enter();
+        let _context = self.resource.body().entry.scheduler().executor.enter();
         drop(self.taken.take());
     }
 }

@@ -7,12 +7,12 @@ use crossbeam_channel::{RecvTimeoutError, bounded};
 use tokio::sync::oneshot;
 
 use crate::clock;
-use crate::mailbox::Link;
+use crate::mailbox::Mailbox;
 use crate::unwind::catch;
 
 /// Waits from now, in real time and on tokio's clock if that is paused.
-pub(super) fn deadline(after: Duration, link: &Link) -> impl Future<Output = ()> + Send {
-    let (paused, real) = (clock::paused_timer(after), real_deadline(after, link));
+pub(super) fn deadline(after: Duration, mailbox: &Mailbox) -> impl Future<Output = ()> + Send {
+    let (paused, real) = (clock::paused_timer(after), real_deadline(after, mailbox));
     async move {
         let Some(timer) = paused else { return real.await };
         timer.await;
@@ -24,7 +24,7 @@ pub(super) fn deadline(after: Duration, link: &Link) -> impl Future<Output = ()>
 ///
 /// Each call costs a thread. If the OS refuses it, tokio's timers serve or, failing those, the
 /// collector's.
-pub(super) fn real_deadline(after: Duration, link: &Link) -> impl Future<Output = ()> + Send {
+pub(super) fn real_deadline(after: Duration, mailbox: &Mailbox) -> impl Future<Output = ()> + Send {
     let (ring, rung) = oneshot::channel();
     let (cancel, cancelled) = bounded::<Infallible>(0);
     let timer = move || {
@@ -38,7 +38,7 @@ pub(super) fn real_deadline(after: Duration, link: &Link) -> impl Future<Output 
         let _cancel_on_drop = cancel;
         match on_tokio {
             Some(Ok(sleep)) => sleep.await,
-            Some(Err(_)) => link.timer(after).await,
+            Some(Err(_)) => mailbox.timer(after).await,
             None => drop(rung.await),
         }
     }

@@ -11,8 +11,8 @@ use parking_lot::Mutex;
 pub use report::{ShutdownReport, Stage, Unfinished};
 
 use crate::clock::{self, until};
-use crate::failure::{Cause, Ended};
-use crate::jobs::{Ending, Job, Jobs, cleanup};
+use crate::failure::{Cause, ClosedBy};
+use crate::jobs::{Completion, Job, Scheduler, cleanup};
 use crate::log;
 use crate::mailbox::Request;
 use crate::origin::Origin;
@@ -37,19 +37,19 @@ pub(crate) struct Shutdown {
 
 /// The hook or release that the leader is waiting for.
 #[derive(Default)]
-struct InHand(Option<Ending>);
+struct InHand(Option<Completion>);
 
 impl InHand {
-    async fn wait_for(&mut self, ending: Ending, jobs: &Jobs) {
-        self.0 = Some(ending);
-        self.finish(jobs).await;
+    async fn wait_for(&mut self, completion: Completion, scheduler: &Scheduler) {
+        self.0 = Some(completion);
+        self.finish(scheduler).await;
     }
 
     /// Waits until the job has ended, or has run for long enough to be stuck.
-    async fn finish(&mut self, jobs: &Jobs) {
-        if let Some(ending) = &mut self.0 {
-            let after = jobs.options.stuck_after;
-            until(clock::in_real_time(after, jobs.link.timer(after)), ending).await;
+    async fn finish(&mut self, scheduler: &Scheduler) {
+        if let Some(completion) = &mut self.0 {
+            let after = scheduler.options.stuck_after;
+            until(clock::in_real_time(after, scheduler.mailbox.timer(after)), completion).await;
         }
         self.0 = None;
     }
@@ -67,19 +67,23 @@ impl Shutdown {
     }
 
     /// Tells the monitor of each hook that it will never run.
-    pub(crate) fn abandon_hooks(&self, jobs: &Jobs) {
-        for hook in self.close_hooks(jobs) {
-            jobs.fail(Cause::NotRun { ended: Ended::Service, count: 1 }, hook.site, &hook.monitor);
+    pub(crate) fn abandon_hooks(&self, scheduler: &Scheduler) {
+        for hook in self.close_hooks(scheduler) {
+            scheduler.fail(
+                Cause::NotRun { closed_by: ClosedBy::Service, count: 1 },
+                hook.site,
+                &hook.monitor,
+            );
         }
     }
 
     /// Refuses more hooks, and returns those that have not run, with their closures dropped.
-    fn close_hooks(&self, jobs: &Jobs) -> Vec<Job> {
+    fn close_hooks(&self, scheduler: &Scheduler) -> Vec<Job> {
         let closed = Hooks { waiting: Vec::new(), is_closed: true };
         let mut hooks = std::mem::replace(&mut *self.hooks.lock(), closed).waiting;
-        let _context = jobs.executor.enter();
+        let _context = scheduler.executor.enter();
         for hook in &mut hooks {
-            hook.discard().unwrap_or_else(|cause| jobs.fail(cause, hook.site, &hook.monitor));
+            hook.discard().unwrap_or_else(|cause| scheduler.fail(cause, hook.site, &hook.monitor));
         }
         hooks
     }
@@ -101,7 +105,7 @@ impl Service {
         self.refuse_fork("Service::on_shutdown");
         let job = Job::new(
             cleanup(hook),
-            Origin::current(&self.0.jobs.options),
+            Origin::current(&self.0.scheduler.options),
             Site::here(SiteKind::Hook),
         );
         let mut hooks = self.0.shutdown.hooks.lock();
@@ -109,7 +113,7 @@ impl Service {
         let is_too_late = hooks.is_closed;
         drop(hooks);
         if is_too_late {
-            self.0.shutdown.abandon_hooks(&self.0.jobs);
+            self.0.shutdown.abandon_hooks(&self.0.scheduler);
         }
     }
 
@@ -132,14 +136,14 @@ impl Service {
     pub async fn shutdown(&self, deadline: Duration) -> ShutdownReport {
         self.refuse_fork("Service::shutdown");
         self.refuse_scope("shutdown");
-        let Shared { jobs, shutdown, .. } = &*self.0;
+        let Shared { scheduler, shutdown, .. } = &*self.0;
         if let Some(report) = shutdown.report.get() {
             return report.clone();
         }
         shutdown.finished_before.get_or_init(|| self.stats().jobs_finished);
-        jobs.begin_shutdown();
-        let mut limit = std::pin::pin!(deadline::deadline(deadline, &jobs.link));
-        let leader = match (shutdown.leader.try_lock(), jobs.current()) {
+        scheduler.begin_shutdown();
+        let mut limit = std::pin::pin!(deadline::deadline(deadline, &scheduler.mailbox));
+        let leader = match (shutdown.leader.try_lock(), scheduler.current()) {
             (Ok(leader), _) => Some(leader),
             // The leader is waiting for this very job.
             (Err(_), Some(_)) => None,
@@ -153,7 +157,7 @@ impl Service {
                 .unwrap_or_else(|| self.report(self.owed(), true));
         };
         // A serial job that shuts the service down must not hold up the jobs that it waits for.
-        if jobs.current().is_some() {
+        if scheduler.current().is_some() {
             crate::finalize_release();
         }
         let timed_out = until(limit, self.clean_up(&mut in_hand)).await.is_none();
@@ -161,22 +165,22 @@ impl Service {
     }
 
     async fn clean_up(&self, in_hand: &mut InHand) {
-        let Shared { heap, jobs, resources, .. } = &*self.0;
-        in_hand.finish(jobs).await;
+        let Shared { heap, scheduler, resources, .. } = &*self.0;
+        in_hand.finish(scheduler).await;
         let mut was_quiet = false;
         loop {
-            let (progress, roots) = (jobs.progress(), heap.stats().roots);
+            let (progress, roots) = (scheduler.progress(), heap.stats().roots);
             self.run_hooks(in_hand).await;
             self.run_borrowing_releases(in_hand).await;
             // A collector that has died has reported so itself.
-            let _ = jobs.link.round().await;
+            let _ = scheduler.mailbox.round().await;
             // A destructor that drops a root leaves more for the next round.
             let has_dropped_roots = heap.stats().roots < roots;
-            until(jobs.link.sleep(BETWEEN_ROUNDS), jobs.idle()).await;
+            until(scheduler.mailbox.sleep(BETWEEN_ROUNDS), scheduler.idle()).await;
             if !has_dropped_roots {
-                jobs.idle_or_progress(progress).await;
+                scheduler.idle_or_progress(progress).await;
             }
-            let is_quiet = !has_dropped_roots && jobs.progress() == progress;
+            let is_quiet = !has_dropped_roots && scheduler.progress() == progress;
             // The count of roots falls only in the round after the drop, so one quiet round is not
             // enough while any cleanup is left to find.
             let is_any_left = heap.stats().finalizers_registered > 0 || resources.len() > 0;
@@ -189,9 +193,9 @@ impl Service {
 
     async fn run_hooks(&self, in_hand: &mut InHand) {
         while let Some(mut hook) = self.0.shutdown.next_hook() {
-            let ending = hook.ending();
-            self.0.jobs.start(hook);
-            in_hand.wait_for(ending, &self.0.jobs).await;
+            let completion = hook.completion();
+            self.0.scheduler.start(hook);
+            in_hand.wait_for(completion, &self.0.scheduler).await;
         }
     }
 
@@ -203,8 +207,8 @@ impl Service {
             held.push(lives);
             let mut has_run_any = false;
             for step in steps {
-                if let Some(ending) = step.begin(&self.0.jobs) {
-                    in_hand.wait_for(ending, &self.0.jobs).await;
+                if let Some(completion) = step.begin(&self.0.scheduler) {
+                    in_hand.wait_for(completion, &self.0.scheduler).await;
                     has_run_any = true;
                 }
             }
@@ -215,15 +219,17 @@ impl Service {
     }
 
     async fn stop(&self, timed_out: bool) -> ShutdownReport {
-        let Shared { jobs, shutdown, resources, .. } = &*self.0;
+        let Shared { scheduler, shutdown, resources, .. } = &*self.0;
         let _paused_clock = clock::hold();
-        until(real_deadline(THREAD_EXIT, &jobs.link), jobs.link.ask(Request::Stop)).await;
+        until(real_deadline(THREAD_EXIT, &scheduler.mailbox), scheduler.mailbox.ask(Request::Stop))
+            .await;
 
         // Listed before the jobs are dropped, which ends the lives of the resources in them.
         let owed = self.owed();
-        resources.write_off();
-        let queued = jobs.close();
-        let waiting = shutdown.close_hooks(jobs).into_iter().map(|hook| hook.site).chain(queued);
+        resources.mark_reported();
+        let queued = scheduler.close();
+        let waiting =
+            shutdown.close_hooks(scheduler).into_iter().map(|hook| hook.site).chain(queued);
         let report = self.report(at(Stage::Waiting, waiting).chain(owed).collect(), timed_out);
         if timed_out || !report.unfinished.is_empty() {
             log::warn(&report);
@@ -237,12 +243,12 @@ impl Service {
     }
 
     fn report(&self, waiting: Vec<Unfinished>, timed_out: bool) -> ShutdownReport {
-        let Shared { heap, jobs, shutdown, .. } = &*self.0;
+        let Shared { heap, scheduler, shutdown, .. } = &*self.0;
         let before = shutdown.finished_before.get().copied().unwrap_or_default();
         ShutdownReport {
             finished: self.stats().jobs_finished - before,
-            failures: jobs.failures(),
-            unfinished: at(Stage::Running, jobs.others_running()).chain(waiting).collect(),
+            failures: scheduler.failures(),
+            unfinished: at(Stage::Running, scheduler.others_running()).chain(waiting).collect(),
             live_finalizers: heap.stats().finalizers_registered,
             timed_out,
         }
