@@ -15,7 +15,7 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::unconstrained;
 use tokio::time::Sleep;
 
-use crate::unwind::catch;
+use crate::guarded::catch;
 
 /// The longest that a paused clock is held, so that timeouts still fire if a round never ends.
 pub(crate) const LONGEST_HOLD: Duration = Duration::from_secs(10);

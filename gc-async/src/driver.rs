@@ -10,11 +10,12 @@ use gc_core::driver::{Driver, Next, Round};
 
 use crate::clock::Hold;
 use crate::failure::Cause;
+use crate::guarded::catch;
 use crate::jobs::{Scheduler, Watchdog, mark_collectors_thread};
 use crate::log;
 use crate::mailbox::{Reply, Request};
 use crate::site::{Site, SiteKind};
-use crate::unwind::{catch, contain};
+use crate::unwind::contain;
 
 struct CollectorThread {
     driver: Driver,

@@ -55,6 +55,8 @@ pub(crate) enum ClosedBy {
 }
 
 impl Cause {
+    pub(crate) const TOO_LATE: Cause = Cause::NotRun { closed_by: ClosedBy::Service, count: 1 };
+
     pub(crate) fn panic(payload: Payload) -> Cause {
         let text = payload.downcast_ref::<&str>().copied();
         let text = text.or_else(|| payload.downcast_ref::<String>().map(String::as_str));

@@ -62,7 +62,7 @@ mod clock;
 mod driver;
 mod executor;
 mod failure;
-mod finalizer;
+mod guarded;
 mod jobs;
 mod local;
 mod log;
@@ -75,7 +75,6 @@ mod origin;
 mod outcome;
 mod resource;
 mod service;
-mod shutdown;
 mod site;
 mod stats;
 mod sync;
@@ -93,7 +92,6 @@ pub use outcome::Outcome;
 pub use resource::{
     Acquired, Allocator, CloseError, DeallocateError, Deallocator, Resource, Retainer,
 };
-pub use service::{Service, StartError};
-pub use shutdown::{ShutdownReport, Stage, Unfinished};
+pub use service::{Service, ShutdownReport, Stage, StartError, Unfinished};
 pub use site::{Site, SiteKind};
 pub use stats::ServiceStats;

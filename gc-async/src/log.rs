@@ -10,7 +10,8 @@ use tracing::subscriber::NoSubscriber;
 use tracing::{Dispatch, field};
 
 use crate::failure::Failure;
-use crate::unwind::{catch, contain};
+use crate::guarded::catch;
+use crate::unwind::contain;
 
 /// The heap's spans have the same target, so one filter covers both.
 pub(crate) const TARGET: &str = "gc";

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::runtime::Builder;
 
 use crate::executor::Executor;
-use crate::jobs::{Cleanup, Job, Scheduler, begin, cleanup};
+use crate::jobs::{Cleanup, Job, Scheduler, begin, cleanup, dispatch};
 use crate::mailbox::Mailbox;
 use crate::origin::Origin;
 use crate::site::{Site, SiteKind};
@@ -37,8 +37,9 @@ impl World {
     fn new(options: Options) -> World {
         let runtime = Builder::new_current_thread().build().unwrap().handle().clone();
         let monitor = Monitor::new("model");
-        let scheduler = monitor
-            .within_sync(|| Scheduler::new(options, Mailbox::new().0, Executor::new(runtime)));
+        let scheduler = monitor.within_sync(|| {
+            Scheduler::new(options, Mailbox::new().0, Executor::new(runtime), dispatch)
+        });
         let config = Config::default().with_manual(true).with_initial_heap_size(0);
         let driver = off_model(|| Driver::new(config, Waker::noop().clone()).unwrap());
         World { scheduler, driver, events: Arc::default(), _errors: monitor.errors() }

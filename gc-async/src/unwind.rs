@@ -2,17 +2,8 @@
 
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
-use std::pin::Pin;
-use std::task::{Context, Poll};
-
-use crate::failure::Cause;
 
 pub(crate) type Payload = Box<dyn Any + Send>;
-
-#[inline]
-pub(crate) fn catch<R>(body: impl FnOnce() -> R) -> Result<R, Cause> {
-    panic::catch_unwind(AssertUnwindSafe(body)).map_err(Cause::panic)
-}
 
 /// Runs code whose panic there is nobody to tell about. The panic hook has printed it.
 pub(crate) fn contain(body: impl FnOnce()) {
@@ -20,28 +11,5 @@ pub(crate) fn contain(body: impl FnOnce()) {
         // Dropping a payload can panic in turn, without end.
         let dropped = panic::catch_unwind(AssertUnwindSafe(|| drop(payload)));
         std::mem::forget(dropped);
-    }
-}
-
-/// A future whose polls and whose drop return their panics.
-pub(crate) struct Guarded<F: ?Sized>(Option<Pin<Box<F>>>);
-
-impl<F: Future + ?Sized> Guarded<F> {
-    pub(crate) fn new(future: Pin<Box<F>>) -> Self {
-        Guarded(Some(future))
-    }
-
-    /// Polls the future, which is pending for ever once it is discarded.
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<F::Output, Cause>> {
-        let Some(future) = &mut self.0 else { return Poll::Pending };
-        match catch(|| future.as_mut().poll(cx)) {
-            Ok(poll) => poll.map(Ok),
-            Err(cause) => Poll::Ready(Err(cause)),
-        }
-    }
-
-    pub(crate) fn discard(&mut self) -> Result<(), Cause> {
-        let future = self.0.take();
-        catch(|| drop(future))
     }
 }

@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::clock::{self, until};
-use crate::jobs::{Scheduler, is_cleaning_up_after_collection};
+use crate::jobs::{Scheduler, is_after_collection};
 use crate::log::{self, RateLimit};
 use crate::service::Service;
 use backoff::{Backoff, LONGEST_PAUSE, PAUSE_PER_ROUND, SHORTEST_PAUSE};
@@ -215,7 +215,7 @@ impl Drop for Permit {
     fn drop(&mut self) {
         let Shared { permits, scheduler, backoff, .. } = &*self.0;
         if !scheduler.executor.is_forked() {
-            let (now, is_collected) = (clock::now(), is_cleaning_up_after_collection());
+            let (now, is_collected) = (clock::now(), is_after_collection());
             backoff.lock().note_return(now, is_collected);
             permits.add_permits(1);
         }

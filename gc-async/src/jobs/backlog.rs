@@ -7,8 +7,15 @@ use gc_core::Heap;
 use gc_core::driver::{Due, Running};
 
 use super::Job;
-use super::state::Epoch;
 use crate::site::{Site, SiteKind};
+
+/// The jobs between two calls of `collect`, and the releases that those jobs set off.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Epoch {
+    pub(super) number: u64,
+    /// Jobs that a collection set off are counted apart, so that a budget can tell them.
+    pub(super) is_collected: bool,
+}
 
 /// A job, or what will make one.
 pub(super) enum Work {
@@ -124,8 +131,7 @@ impl Backlog {
         }
     }
 
-    pub(super) fn take_all(&mut self) -> VecDeque<(Epoch, Batch)> {
-        self.len = 0;
-        std::mem::take(&mut self.batches)
+    pub(super) fn into_batches(self) -> VecDeque<(Epoch, Batch)> {
+        self.batches
     }
 }

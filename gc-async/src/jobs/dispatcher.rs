@@ -24,7 +24,7 @@ const TIME_SLICE: Duration = Duration::from_micros(500);
 /// Reading the clock costs about as much as a small job.
 const JOBS_PER_CLOCK_READ: u32 = 16;
 
-pub(super) fn spawn(scheduler: &Arc<Scheduler>) {
+pub(crate) fn dispatch(scheduler: &Arc<Scheduler>) {
     let dispatcher = Dispatcher {
         scheduler: scheduler.clone(),
         caller: Caller::default(),

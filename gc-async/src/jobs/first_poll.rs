@@ -11,11 +11,11 @@ use gc_core::driver::{Due, JobSpan};
 
 use super::job::span_of;
 use super::{Cleanup, Job};
-use crate::failure::{Cause, ClosedBy};
+use crate::failure::Cause;
+use crate::guarded::catch;
 use crate::monitor::Monitor;
 use crate::site::Site;
 use crate::sync;
-use crate::unwind::catch;
 
 sync::thread_local! {
     static CALL: Cell<Option<Box<Call>>> = const { Cell::new(None) };
@@ -79,7 +79,7 @@ pub(crate) fn begin(mut cleanup: Cleanup, monitor: Monitor, site: Site) {
     let Some(mut call) = current.take_if(|call| call.claim(site)) else {
         // No dispatcher called this, so the heap has lost its service.
         replace(current);
-        return monitor.fail(Cause::NotRun { closed_by: ClosedBy::Service, count: 1 }, site);
+        return monitor.fail(Cause::TOO_LATE, site);
     };
     call.span.record("monitor", monitor.name());
     // No waker is needed: a job that waits is spawned, and so polled again.

@@ -8,12 +8,12 @@ use tokio::sync::oneshot;
 use tracing::{Id, Span, field};
 
 use crate::failure::Cause;
+use crate::guarded::Guarded;
 use crate::log::TARGET;
 use crate::monitor::Monitor;
 use crate::origin::Origin;
 use crate::outcome::{BoxError, Outcome, sealed::IntoResult};
 use crate::site::Site;
-use crate::unwind::Guarded;
 
 pub(crate) type Cleanup = BoxFuture<'static, Result<(), BoxError>>;
 

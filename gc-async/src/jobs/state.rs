@@ -8,18 +8,10 @@ use std::time::Instant;
 use gc_core::driver::{Due, Running};
 use slab::Slab;
 
-use super::backlog::{Backlog, Batch, Popped, Work, site_of};
+use super::backlog::{Backlog, Batch, Epoch, Popped, Work, site_of};
 use crate::failure::{ClosedBy, Failure};
 use crate::options::Options;
 use crate::site::{Site, SiteKind};
-
-/// The jobs between two calls of `collect`, and the releases that those jobs set off.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Epoch {
-    number: u64,
-    /// Jobs that a collection set off are counted apart, so that a budget can tell them.
-    is_collected: bool,
-}
 
 /// What set a job off.
 #[derive(Clone, Copy)]
@@ -111,6 +103,12 @@ impl State {
             && self.turn.is_none()
             && self.active() < options.max_running
             && self.closed_by.is_none()
+    }
+
+    pub(super) fn needs_watching(&self, options: &Options) -> bool {
+        self.active() > 0
+            || self.backlog.len() > options.max_backlog
+            || self.can_start(options) && !self.has_spare_dispatcher
     }
 
     /// Starts the oldest waiting job, if it may start, and gives it the turn.

@@ -1,15 +1,35 @@
 //! A job from its start to its end.
 
 use std::future::{pending, poll_fn};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use gc_core::driver::Running;
 
-use super::{Job, JobHandle};
+use super::{Completion, Job, JobHandle, Scheduler};
 use crate::clock::{self, until};
 use crate::failure::Cause;
 use crate::sync;
 use crate::unwind::contain;
+
+impl Scheduler {
+    /// Starts a job ahead of the backlog and the cap, since its caller may be a job that waits.
+    pub(crate) fn start(self: &Arc<Self>, mut job: Job) -> Completion {
+        let completion = job.completion();
+        let parent = self.parent();
+        let id = self.update(|state| {
+            state.closed_by.is_none().then(|| {
+                let epoch = state.admit(1, parent);
+                state.start(job.site, epoch)
+            })
+        });
+        match id {
+            Some(id) => Task::new(job, JobHandle { scheduler: self.clone(), id }, None).spawn(),
+            None => self.queue(job),
+        }
+        completion
+    }
+}
 
 /// A started job. Its owner tells the state when it has ended.
 pub(super) struct Task {

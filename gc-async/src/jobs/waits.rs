@@ -5,6 +5,7 @@ use std::pin::pin;
 use super::Scheduler;
 use super::state::{JobId, State};
 use crate::clock::{self, LONGEST_HOLD, until};
+use crate::failure::Failure;
 use crate::site::Site;
 
 impl Scheduler {
@@ -39,6 +40,11 @@ impl Scheduler {
         self.state.lock().failures.get_or_insert_default();
     }
 
+    /// The failures since `begin_shutdown`.
+    pub(crate) fn failures(&self) -> Vec<Failure> {
+        self.state.lock().failures.clone().unwrap_or_default()
+    }
+
     /// How many jobs have ended. Alarms are left out, since every collection makes more.
     pub(crate) fn progress(&self) -> u64 {
         progress(&self.state.lock())
@@ -67,7 +73,7 @@ impl Scheduler {
         state.backlog.len() == 0 && state.running.len() == usize::from(own.is_some())
     }
 
-    async fn wait_for(&self, is_met: impl Fn(&State) -> bool) {
+    pub(super) async fn wait_for(&self, is_met: impl Fn(&State) -> bool) {
         loop {
             // Made before the look, so that it hears of any change after it.
             let changed = pin!(self.changed.notified());

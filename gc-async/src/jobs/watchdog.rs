@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::dispatcher::dispatch;
+use super::scheduler::{Scheduler, raise};
 use super::state::State;
-use super::{Scheduler, dispatcher, raise};
 use crate::log::{self, RateLimit};
 use crate::options::Options;
 use crate::site::Site;
@@ -26,14 +27,6 @@ pub(crate) struct Watchdog {
     long_backlog: Option<(Instant, usize)>,
     stuck_warnings: RateLimit,
     backlog_warnings: RateLimit,
-}
-
-impl State {
-    pub(super) fn needs_watching(&self, options: &Options) -> bool {
-        self.active() > 0
-            || self.backlog.len() > options.max_backlog
-            || self.can_start(options) && !self.has_spare_dispatcher
-    }
 }
 
 impl Watchdog {
@@ -70,7 +63,7 @@ impl Watchdog {
         // A blocked worker may be holding a dispatcher, or tokio's timers and I/O. A task from
         // outside wakes another worker, which takes over.
         if needs_spare {
-            dispatcher::spawn(&self.scheduler);
+            dispatch(&self.scheduler);
         }
         for site in stuck.into_iter().take_while(|_| self.stuck_warnings.allows()) {
             log::warn_at(

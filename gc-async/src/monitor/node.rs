@@ -12,8 +12,9 @@ use tokio::sync::oneshot;
 use super::policy::{Later, RootPolicy};
 use super::queue::{Queue, Refusal};
 use crate::failure::{Cause, Failure};
+use crate::guarded::catch;
 use crate::site::{Site, SiteKind};
-use crate::unwind::{catch, contain};
+use crate::unwind::contain;
 use crate::{local, log, sync};
 
 /// How far a chain of monitors grows before it is first pruned, and at least between prunings.

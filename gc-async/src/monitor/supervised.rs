@@ -5,20 +5,20 @@ use std::task::{Context, Poll, ready};
 
 use gc_core::driver::JobSpan;
 
-use super::Monitor;
+use super::node::NodeRef;
+use crate::guarded::Guarded;
 use crate::site::Site;
-use crate::unwind::Guarded;
 
 /// Polls and drops a future under a monitor and a span. Its output is `None` if it panicked.
 pub(super) struct Supervised<F: Future> {
     future: Guarded<F>,
-    monitor: Monitor,
+    monitor: NodeRef,
     span: JobSpan,
     site: Site,
 }
 
 impl<F: Future> Supervised<F> {
-    pub(super) fn new(future: F, monitor: Monitor, span: JobSpan, site: Site) -> Self {
+    pub(super) fn new(future: F, monitor: NodeRef, span: JobSpan, site: Site) -> Self {
         Supervised { future: Guarded::new(Box::pin(future)), monitor, span, site }
     }
 }
@@ -29,7 +29,7 @@ impl<F: Future> Future for Supervised<F> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let Supervised { future, monitor, span, site } = self.get_mut();
         span.in_scope(|| {
-            let result = ready!(monitor.within_sync(|| future.poll(cx)));
+            let result = ready!(monitor.within(|| future.poll(cx)));
             let output = result.map_err(|cause| monitor.fail(cause, *site)).ok();
             discard(future, monitor, *site);
             Poll::Ready(output)
@@ -43,8 +43,8 @@ impl<F: Future> Drop for Supervised<F> {
     }
 }
 
-fn discard(future: &mut Guarded<impl Future>, monitor: &Monitor, site: Site) {
-    if let Err(cause) = monitor.within_sync(|| future.discard()) {
+fn discard(future: &mut Guarded<impl Future>, monitor: &NodeRef, site: Site) {
+    if let Err(cause) = monitor.within(|| future.discard()) {
         monitor.fail(cause, site);
     }
 }

@@ -3,13 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::body::Body;
 use super::shield::shield;
 use super::stack::Release;
 use super::{Registry, Resource};
-use crate::jobs::Scheduler;
-use crate::outcome::{BoxError, Outcome};
-use crate::service::Service;
+use crate::jobs::Cleanup;
+use crate::outcome::BoxError;
 use crate::site::{Site, SiteKind};
 
 /// Wraps functions that acquire a `T`, so that whatever they acquire is released.
@@ -35,25 +33,8 @@ use crate::site::{Site, SiteKind};
 /// # Ok(()) }
 /// ```
 pub struct Allocator<T: Send + Sync + 'static> {
-    registry: Arc<Registry>,
-    release: Arc<dyn Fn(Site, &Scheduler) -> Release<Resource<T>> + Send + Sync>,
-}
-
-impl Service {
-    /// Makes an allocator that gives each of its resources this release.
-    pub fn allocator<T, F, Fut>(&self, release: F) -> Allocator<T>
-    where
-        T: Send + Sync + 'static,
-        F: Fn(Resource<T>) -> Fut + Send + Sync + 'static,
-        Fut: Future<Output: Outcome> + Send + 'static,
-    {
-        let shared = Arc::new(release);
-        let release = move |site, scheduler: &Scheduler| {
-            let release = shared.clone();
-            Release::new(move |handle| release(handle), site, scheduler)
-        };
-        Allocator { registry: self.0.resources.clone(), release: Arc::new(release) }
-    }
+    pub(crate) registry: Arc<Registry>,
+    pub(crate) release: Arc<dyn Fn(Resource<T>) -> Cleanup + Send + Sync>,
 }
 
 impl<T: Send + Sync + 'static> Allocator<T> {
@@ -63,8 +44,7 @@ impl<T: Send + Sync + 'static> Allocator<T> {
     /// runs under the monitor and the tracing span that are current now.
     #[track_caller]
     pub fn allocate<A: Acquired<T>>(&self, acquire: impl FnOnce() -> A) -> A::Output {
-        self.registry.scheduler.executor.refuse_fork("Allocator::allocate");
-        let release = (self.release)(Site::of::<T>(SiteKind::Release), &self.registry.scheduler);
+        let release = self.release(Site::of::<T>(SiteKind::Release));
         acquire().map(|value| adopt(value, release, &self.registry))
     }
 
@@ -83,15 +63,21 @@ impl<T: Send + Sync + 'static> Allocator<T> {
     {
         let site = Site::of::<T>(SiteKind::Release);
         let rest_site = Site::of::<T>(SiteKind::Task);
-        let Allocator { registry, release } = self.clone();
+        let this = self.clone();
         async move {
-            registry.scheduler.executor.refuse_fork("Allocator::allocate_async");
-            let (release, scheduler) =
-                (release(site, &registry.scheduler), registry.scheduler.clone());
+            let (release, registry) = (this.release(site), this.registry);
+            let scheduler = registry.scheduler.clone();
             let step = async move { acquire.await.map(|value| adopt(value, release, &registry)) };
             let find_error = |output| A::error(output).map_or(Ok(()), |error| Err(error.into()));
             shield(step, find_error, scheduler, rest_site).await
         }
+    }
+
+    #[track_caller]
+    fn release(&self, site: Site) -> Release<Resource<T>> {
+        let (release, scheduler) = (self.release.clone(), &self.registry.scheduler);
+        scheduler.executor.refuse_fork("Allocator::allocate");
+        Release::of(Box::new(move |handle| release(handle)), site, scheduler)
     }
 }
 
@@ -101,7 +87,7 @@ fn adopt<T: Send + Sync + 'static>(
     registry: &Arc<Registry>,
 ) -> Resource<T> {
     let resource = match value {
-        sealed::Value::Bare(value) => Body::new(value, None, registry).into_handle(),
+        sealed::Value::Bare(value) => Resource::new(value, None, registry),
         sealed::Value::Wrapped(resource) => resource,
     };
     let mut stack = resource.body().stack.lock();

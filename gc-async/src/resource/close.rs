@@ -58,8 +58,6 @@ async fn run(scheduler: &Arc<Scheduler>, job: Option<Job>) -> Option<Errors> {
     let monitor = job.monitor.child(job.monitor.name().to_owned().into(), Later::Caller);
     let errors = monitor.errors();
     job.monitor = monitor.clone();
-    let completion = job.completion();
-    scheduler.start(job);
-    let _ = completion.await;
+    let _ = scheduler.start(job).await;
     monitor.has_seen_error().then_some(errors)
 }

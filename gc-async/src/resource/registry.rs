@@ -45,12 +45,7 @@ impl Step {
     pub(crate) fn begin(self, scheduler: &Arc<Scheduler>) -> Option<Completion> {
         match self {
             Step::Begun(completion) => Some(completion),
-            Step::Owed(life, stamp) => {
-                let mut job = life.job_for(stamp)?;
-                let completion = job.completion();
-                scheduler.start(job);
-                Some(completion)
-            }
+            Step::Owed(life, stamp) => Some(scheduler.start(life.job_for(stamp)?)),
         }
     }
 }

@@ -5,9 +5,8 @@ use std::sync::Arc;
 
 use super::Resource;
 use super::wrappers::DeallocateError;
-use crate::jobs::{Cleanup, cleanup};
-use crate::outcome::{BoxError, Outcome};
-use crate::service::Service;
+use crate::jobs::Cleanup;
+use crate::outcome::BoxError;
 
 /// Wraps functions that take one more reference to a `T`, so that each reference is given back.
 ///
@@ -25,7 +24,9 @@ use crate::service::Service;
 /// Resource::close(page).await?;
 /// # Ok(()) }
 /// ```
-pub struct Retainer<T: Send + Sync + 'static>(Arc<dyn Fn(Resource<T>) -> Cleanup + Send + Sync>);
+pub struct Retainer<T: Send + Sync + 'static>(
+    pub(crate) Arc<dyn Fn(Resource<T>) -> Cleanup + Send + Sync>,
+);
 
 /// A function that frees a `T`, or one reference to it, and so cancels the newest release.
 ///
@@ -48,34 +49,8 @@ pub struct Retainer<T: Send + Sync + 'static>(Arc<dyn Fn(Resource<T>) -> Cleanup
 /// # Ok(()) }
 /// ```
 pub struct Deallocator<T: Send + Sync + 'static, Out>(
-    Arc<dyn Fn(Resource<T>) -> Out + Send + Sync>,
+    pub(crate) Arc<dyn Fn(Resource<T>) -> Out + Send + Sync>,
 );
-
-impl Service {
-    /// Makes a retainer that pushes this release for each reference that it takes.
-    pub fn retainer<T, F, Fut>(&self, release: F) -> Retainer<T>
-    where
-        T: Send + Sync + 'static,
-        F: Fn(Resource<T>) -> Fut + Send + Sync + 'static,
-        Fut: Future<Output: Outcome> + Send + 'static,
-    {
-        let shared = Arc::new(release);
-        Retainer(Arc::new(move |handle| {
-            let release = shared.clone();
-            cleanup(move || release(handle))
-        }))
-    }
-
-    /// Makes a deallocator that frees with `body`, which may be async.
-    #[doc(alias = "releaser")]
-    pub fn deallocator<T, F, Out>(&self, body: F) -> Deallocator<T, Out>
-    where
-        T: Send + Sync + 'static,
-        F: Fn(Resource<T>) -> Out + Send + Sync + 'static,
-    {
-        Deallocator(Arc::new(body))
-    }
-}
 
 impl<T: Send + Sync + 'static> Retainer<T> {
     /// [`Resource::retain`], with this retainer's release.

@@ -52,6 +52,7 @@ impl<R> Drop for Shielded<R> {
         }
         let find_error = self.find_error;
         let rest = Box::pin(async move { find_error(future.await) });
-        self.scheduler.start(Job::new(rest, origin.registered(&self.scheduler.options), self.site));
+        let origin = origin.registered(&self.scheduler.options);
+        drop(self.scheduler.start(Job::new(rest, origin, self.site)));
     }
 }

@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Resource;
 use crate::jobs::{Cleanup, JobId, Scheduler, cleanup};
 use crate::origin::Origin;
 use crate::outcome::Outcome;
@@ -20,46 +19,53 @@ impl Stamp {
     }
 }
 
+type Start<A> = Box<dyn FnOnce(A) -> Cleanup + Send>;
+
 /// A release that will be given an `A`: a handle if it borrows, the value if it owns.
-pub(super) struct Release<A> {
-    pub(super) start: Box<dyn FnOnce(A) -> Cleanup + Send>,
+pub(crate) struct Release<A> {
+    pub(super) start: Start<A>,
     pub(super) origin: Origin,
     pub(super) site: Site,
     pub(super) stamp: Stamp,
 }
 
 impl<A: Send + 'static> Release<A> {
-    pub(super) fn new<F, Fut>(release: F, site: Site, scheduler: &Scheduler) -> Self
+    pub(crate) fn new<F, Fut>(release: F, site: Site, scheduler: &Scheduler) -> Self
     where
         F: FnOnce(A) -> Fut + Send + 'static,
         Fut: Future<Output: Outcome> + Send + 'static,
     {
-        let start = Box::new(move |argument| cleanup(move || release(argument)));
+        Release::of(Box::new(move |argument| cleanup(move || release(argument))), site, scheduler)
+    }
+
+    pub(super) fn of(start: Start<A>, site: Site, scheduler: &Scheduler) -> Self {
         Release { start, origin: Origin::current(&scheduler.options), site, stamp: Stamp::now() }
     }
 }
 
 /// A release of either kind, taken off its stack.
-pub(super) enum Taken<T: Send + Sync + 'static> {
-    Borrowing(Release<Resource<T>>),
+pub(super) enum Taken<T, H> {
+    Borrowing(Release<H>),
     Owning(Release<T>),
     /// The right of a running release to free the resource through a deallocator.
     Running(JobId),
 }
 
+/// The releases of a value `T`, whose handle is an `H`.
+///
 /// Releases hold users' closures, so each method returns those that it removes, to be dropped
 /// once the lock is released.
-pub(super) struct Stack<T: Send + Sync + 'static> {
+pub(super) struct Stack<T, H> {
     pub(super) owning: Option<Release<T>>,
     /// Oldest first.
-    pub(super) borrowing: Vec<Release<Resource<T>>>,
+    pub(super) borrowing: Vec<Release<H>>,
     /// Whether a borrowing release has been taken to run, and has not ended.
     pub(super) is_releasing: bool,
     /// The job of that release, until it calls a deallocator.
     pub(super) releaser: Option<JobId>,
 }
 
-impl<T: Send + Sync + 'static> Stack<T> {
+impl<T, H> Stack<T, H> {
     pub(super) fn new(owning: Option<Release<T>>) -> Self {
         Stack { owning, borrowing: Vec::new(), is_releasing: false, releaser: None }
     }
@@ -68,31 +74,31 @@ impl<T: Send + Sync + 'static> Stack<T> {
         self.borrowing.len() + usize::from(self.owning.is_some())
     }
 
-    pub(super) fn push(&mut self, mut release: Release<Resource<T>>) {
+    pub(super) fn push(&mut self, mut release: Release<H>) {
         release.stamp = Stamp::now();
         self.borrowing.push(release);
     }
 
-    pub(super) fn clear(&mut self) -> impl Sized + use<T> {
+    pub(super) fn clear(&mut self) -> impl Sized + use<T, H> {
         (self.owning.take(), std::mem::take(&mut self.borrowing))
     }
 
     /// Takes the newest borrowing release to run it, unless another is running.
-    pub(super) fn begin_release(&mut self) -> Option<Release<Resource<T>>> {
+    pub(super) fn begin_release(&mut self) -> Option<Release<H>> {
         let release = self.borrowing.pop_if(|_| !self.is_releasing)?;
         self.is_releasing = true;
         Some(release)
     }
 
     /// Takes the release that a deallocator, called by the job `caller`, stands in for.
-    pub(super) fn take_newest(&mut self, caller: Option<JobId>) -> Option<Taken<T>> {
+    pub(super) fn take_newest(&mut self, caller: Option<JobId>) -> Option<Taken<T, H>> {
         let own = self.releaser.take_if(|releaser| Some(*releaser) == caller);
         own.map(Taken::Running)
             .or_else(|| self.borrowing.pop().map(Taken::Borrowing))
             .or_else(|| self.owning.take().map(Taken::Owning))
     }
 
-    pub(super) fn put_back(&mut self, taken: Taken<T>) {
+    pub(super) fn put_back(&mut self, taken: Taken<T, H>) {
         match taken {
             Taken::Running(job) => self.releaser = self.is_releasing.then_some(job),
             Taken::Owning(release) => self.owning = Some(release),

@@ -131,7 +131,7 @@ fn find_error<R, E: Into<BoxError>>(result: Result<R, E>) -> Result<(), BoxError
 /// It goes back unless it is spent.
 struct Claim<T: Send + Sync + 'static> {
     resource: Resource<T>,
-    taken: Option<Taken<T>>,
+    taken: Option<Taken<T, Resource<T>>>,
 }
 
 impl<T: Send + Sync + 'static> Claim<T> {

@@ -7,8 +7,8 @@ use crossbeam_channel::{RecvTimeoutError, bounded};
 use tokio::sync::oneshot;
 
 use crate::clock;
+use crate::guarded::catch;
 use crate::mailbox::Mailbox;
-use crate::unwind::catch;
 
 /// Waits from now, in real time and on tokio's clock if that is paused.
 pub(super) fn deadline(after: Duration, mailbox: &Mailbox) -> impl Future<Output = ()> + Send {

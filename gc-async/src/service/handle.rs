@@ -1,6 +1,6 @@
 //! The handle of a running collector.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use std::{fmt, io};
 
@@ -8,15 +8,16 @@ use gc_core::driver::Driver;
 use gc_core::{Config, Heap, HeapError};
 use tokio::runtime::Handle;
 
+use super::hooks::{self, Hooks};
+use super::report::ShutdownReport;
 use crate::executor::Executor;
-use crate::jobs::Scheduler;
+use crate::guarded::catch;
+use crate::jobs::{Completion, Scheduler, dispatch};
 use crate::mailbox::{Mailbox, Request};
 use crate::options::Options;
 use crate::resource::Registry;
-use crate::shutdown::Shutdown;
 use crate::site::Site;
 use crate::stats::ServiceStats;
-use crate::unwind::catch;
 use crate::{driver, log};
 
 /// A heap, a thread that collects it, and the jobs that clean up after its values.
@@ -37,7 +38,18 @@ pub(crate) struct Shared {
     pub(crate) heap: Heap,
     pub(crate) scheduler: Arc<Scheduler>,
     pub(crate) resources: Arc<Registry>,
-    pub(crate) shutdown: Shutdown,
+    pub(super) hooks: Hooks,
+    pub(super) shutdown: Shutdown,
+}
+
+/// How far a shutdown has got.
+#[derive(Default)]
+pub(super) struct Shutdown {
+    /// Held by the caller that does the work, with the job that it waits for. If that caller is
+    /// cancelled, the next goes on.
+    pub(super) leader: tokio::sync::Mutex<Option<Completion>>,
+    pub(super) finished_before: OnceLock<u64>,
+    pub(super) report: OnceLock<ShutdownReport>,
 }
 
 /// A [`Service`] could not start.
@@ -94,10 +106,11 @@ impl Service {
             driver.link_spans();
         }
         let heap = driver.heap().clone();
-        let scheduler = Scheduler::new(options, mailbox, executor);
+        let scheduler = Scheduler::new(options, mailbox, executor, dispatch);
         driver::spawn(driver, scheduler.clone(), requests).map_err(StartError::Thread)?;
         let resources = Registry::new(scheduler.clone());
-        Ok(Service(Arc::new(Shared { heap, scheduler, resources, shutdown: Shutdown::default() })))
+        let (hooks, shutdown) = (Hooks::new(), Shutdown::default());
+        Ok(Service(Arc::new(Shared { heap, scheduler, resources, hooks, shutdown })))
     }
 
     /// The heap that this service collects.
@@ -176,9 +189,10 @@ impl Drop for Shared {
     fn drop(&mut self) {
         if self.scheduler.executor.is_forked() {
             // The hooks and the waiting jobs are the parent's to run, or to drop.
-            return std::mem::forget((std::mem::take(&mut self.shutdown), self.scheduler.clone()));
+            let hooks = std::mem::replace(&mut self.hooks, Hooks::new());
+            return std::mem::forget((hooks, self.scheduler.clone()));
         }
-        if !self.shutdown.has_finished() {
+        if self.shutdown.report.get().is_none() {
             // Said at once, since the process may exit before the last collection ends.
             let stats = self.scheduler.stats(self.resources.len());
             let own = usize::from(self.scheduler.current().is_some());
@@ -192,7 +206,9 @@ impl Drop for Shared {
                 ));
             }
         }
-        self.shutdown.abandon_hooks(&self.scheduler);
+        for hook in self.hooks.close(&self.scheduler) {
+            hooks::abandon(hook, &self.scheduler);
+        }
         self.scheduler.mailbox.send(Request::Retire);
     }
 }

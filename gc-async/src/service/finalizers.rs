@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use gc_core::{Alarm, Pointee, Registration, Root};
 
+use super::handle::Service;
 use crate::jobs::{begin, cleanup};
 use crate::monitor::Monitor;
 use crate::origin::CapturedMonitor;
 use crate::outcome::Outcome;
 use crate::outcome::sealed::IntoResult;
-use crate::service::Service;
 use crate::site::{Site, SiteKind};
 
 impl Service {
