@@ -26,11 +26,11 @@ use crate::resource::Deferred;
 /// ```
 pub async fn blocking<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) -> R {
     let (monitor, span) = (Monitor::current(), JobSpan::current());
-    let (mut handle, mut deferred) = (JobHandle::current(), Deferred::current());
+    let (handle, mut deferred) = (JobHandle::current(), Deferred::current());
     let thread = tokio::task::spawn_blocking(move || {
         let work = || span.in_scope(|| monitor.within_sync(work));
         // The deferred releases are queued in here too, so that they count as this job's doing.
-        JobHandle::scoped(&mut handle, move || Deferred::scoped(&mut deferred, work))
+        JobHandle::scoped(handle, move || Deferred::scoped(&mut deferred, work))
     });
     match thread.await.map_err(|error| error.try_into_panic()) {
         Ok(output) => output,

@@ -56,14 +56,6 @@ pub(crate) fn paused_timer(after: Duration) -> Option<Sleep> {
     is_paused().then(|| catch(|| tokio::time::sleep(after)).ok()).flatten()
 }
 
-/// Ends with `real`, or once a paused clock has advanced by `after`.
-pub(crate) async fn on_either_clock(after: Duration, real: impl Future<Output = ()>) {
-    match paused_timer(after) {
-        Some(timer) => drop(until(timer, real).await),
-        None => real.await,
-    }
-}
-
 /// Ends with `real`, a wait of `after` in real time, which a paused clock does not overtake.
 pub(crate) async fn in_real_time(after: Duration, real: impl Future<Output = ()>) {
     let Some(timer) = paused_timer(after) else { return real.await };

@@ -28,8 +28,8 @@ pub(crate) fn scoped<T, R>(
         }
     }
 
-    let mut loan = Scope(key, value);
-    loan.swap();
+    let mut scope = Scope(key, value);
+    scope.swap();
     body()
 }
 

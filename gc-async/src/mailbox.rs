@@ -1,4 +1,4 @@
-//! The way to the collector's thread. It keeps neither the thread nor the heap alive.
+//! Requests to the collector's thread. It keeps neither the thread nor the heap alive.
 
 use std::future::pending;
 use std::sync::Arc;
@@ -108,7 +108,10 @@ impl Mailbox {
 
     /// A pause between collections, which passes on a paused clock too.
     pub(crate) async fn sleep(&self, duration: Duration) {
-        clock::on_either_clock(duration, self.timer(duration)).await;
+        match clock::paused_timer(duration) {
+            Some(paused) => _ = clock::until(paused, self.timer(duration)).await,
+            None => self.timer(duration).await,
+        }
     }
 
     pub(crate) async fn ask(&self, request: impl FnOnce(Reply) -> Request) -> Result<(), Stopped> {

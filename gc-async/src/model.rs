@@ -1,5 +1,5 @@
-//! loom's check of the hand-over of finalisers to jobs, and of failures to streams: the real code, under
-//! every interleaving with up to three preemptions. The model's first thread is the collector's.
+//! loom's check of the hand-over of finalisers to jobs, and of failures to streams: the real code,
+//! under every interleaving with up to three preemptions. The first thread is the collector's.
 
 use std::panic::Location;
 use std::sync::Arc;

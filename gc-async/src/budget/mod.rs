@@ -222,7 +222,7 @@ impl Drop for Permit {
     }
 }
 
-// It shows nothing of its account.
+// It gives no access to what it shares.
 impl UnwindSafe for Permit {}
 impl RefUnwindSafe for Permit {}
 

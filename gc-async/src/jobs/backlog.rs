@@ -33,8 +33,8 @@ impl Work {
     }
 }
 
-#[inline(always)]
-pub(super) fn site_of(due: &Due) -> Site {
+#[inline]
+fn site_of(due: &Due) -> Site {
     if due.is_alarm() {
         Site::new(SiteKind::Alarm, None, Some(due.location()))
     } else {
@@ -109,19 +109,6 @@ impl Backlog {
         }
         let spent = if dues.len() == 0 { self.batches.pop_front() } else { None };
         Some(Popped { work: Work::Due(due), epoch, spent: spent.map(|(_, batch)| batch) })
-    }
-
-    /// Takes the head of the backlog, if it is a finaliser of `epoch` that will run, and is not the
-    /// last of its batch.
-    #[inline(always)]
-    pub(super) fn pop_within_batch(&mut self, epoch: Epoch) -> Option<Due> {
-        let (own, Batch::Dues(dues)) = self.batches.front_mut()? else { return None };
-        let [due, _, ..] = dues.0.as_slice() else { return None };
-        if *own != epoch || due.is_alarm() || due.is_cancelled() {
-            return None;
-        }
-        self.len -= 1;
-        dues.0.next()
     }
 
     pub(super) fn oldest(&self) -> Option<Site> {

@@ -1,7 +1,7 @@
 //! The task that starts the waiting jobs, and exits when it can start no more.
 //!
-//! The state's turn keeps the order, so a second dispatcher does no harm. That is how the
-//! watchdog gets past one whose job blocks its thread.
+//! Only one job has the turn, which keeps the order, so a second dispatcher does no harm. That is
+//! how the watchdog gets past one whose job blocks its thread.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -12,10 +12,11 @@ use gc_core::driver::Running;
 use tokio::task::coop;
 
 use super::backlog::Work;
-use super::first_poll::{Caller, Polled};
-use super::state::Started;
-use super::task::Task;
-use super::{Job, JobHandle, JobId, Scheduler};
+use super::first_poll;
+use super::job::{Job, Polled};
+use super::scheduler::{JobHandle, Scheduler};
+use super::state::{JobId, Started};
+use super::task;
 use crate::sync;
 use crate::unwind::contain;
 
@@ -25,18 +26,13 @@ const TIME_SLICE: Duration = Duration::from_micros(500);
 const JOBS_PER_CLOCK_READ: u32 = 16;
 
 pub(crate) fn dispatch(scheduler: &Arc<Scheduler>) {
-    let dispatcher = Dispatcher {
-        scheduler: scheduler.clone(),
-        caller: Caller::default(),
-        counted: None,
-        has_finished: false,
-    };
+    let dispatcher =
+        Dispatcher { scheduler: scheduler.clone(), counted: None, has_finished: false };
     sync::spawn(&scheduler.executor.runtime, dispatcher.run());
 }
 
 struct Dispatcher {
     scheduler: Arc<Scheduler>,
-    caller: Caller,
     /// Counts the finaliser in hand in the heap's statistics.
     counted: Option<Running>,
     has_finished: bool,
@@ -47,19 +43,6 @@ enum Pause {
     NothingToStart,
     SliceOver,
     Spawned,
-}
-
-struct Slice {
-    began: Instant,
-    jobs: u32,
-}
-
-impl Slice {
-    #[inline]
-    fn ends_with_this_job(&mut self) -> bool {
-        self.jobs += 1;
-        self.jobs.is_multiple_of(JOBS_PER_CLOCK_READ) && self.began.elapsed() > TIME_SLICE
-    }
 }
 
 impl Dispatcher {
@@ -78,44 +61,26 @@ impl Dispatcher {
 
     fn run_slice(&mut self) -> Pause {
         let Some(first) = self.next(None, false) else { return Pause::NothingToStart };
-        // One loan covers the slice, since a loan for each job would cost more than the job.
-        let mut handle = Some(self.handle(first.id));
-        JobHandle::scoped(&mut handle, || self.run_from(first))
+        // One handle serves the slice, since its count is shared with other threads.
+        JobHandle::scoped(Some(self.handle(first.id)), || self.run_from(first))
     }
 
     fn run_from(&mut self, mut job: Started) -> Pause {
-        let mut slice = Slice { began: Instant::now(), jobs: 0 };
+        let (began, mut count) = (Instant::now(), 0u32);
         loop {
-            let mut id = job.id;
+            let id = job.id;
             JobHandle::reassign(id);
-            let mut polled = with_own_budget(|| self.start(job));
-            let is_over = loop {
-                if polled.is_pending() {
-                    return Pause::Spawned;
-                }
-                if slice.ends_with_this_job() {
-                    break true;
-                }
-                let Some(next) = with_own_budget(|| self.succeed(&mut id)) else { break false };
-                polled = next;
-            };
+            if self.start(job).is_pending() {
+                return Pause::Spawned;
+            }
+            count += 1;
+            let is_over = count.is_multiple_of(JOBS_PER_CLOCK_READ) && began.elapsed() > TIME_SLICE;
             job = match self.next(Some(id), is_over) {
                 Some(job) => job,
                 None if is_over => return Pause::SliceOver,
                 None => return Pause::NothingToStart,
             };
         }
-    }
-
-    /// The short way from one finaliser of a batch to the next, which it starts.
-    #[inline(always)]
-    fn succeed(&mut self, id: &mut JobId) -> Option<Poll<()>> {
-        let counted = self.counted.as_mut()?;
-        let (due, site) = self.scheduler.state.lock().succeed(id, &self.scheduler.options)?;
-        counted.renew();
-        JobHandle::reassign(*id);
-        let rest = self.caller.call(due, site, &self.scheduler.monitor);
-        Some(rest.map_or(Poll::Ready(()), |(job, polled)| self.go_on(*id, *job, polled)))
     }
 
     /// Ends one job and starts the next, under one lock.
@@ -139,43 +104,42 @@ impl Dispatcher {
     /// Polls a job for the first time, and spawns it if it waits.
     #[inline]
     fn start(&mut self, Started { id, site, work, spent }: Started) -> Poll<()> {
-        let rest = match work {
-            Work::Due(due) => self.caller.call(due, site, &self.scheduler.monitor),
+        // No waker is needed: a job that waits is spawned, and so polled again.
+        let cx = &mut Context::from_waker(Waker::noop());
+        // Otherwise a job could run out of cooperative budget because of those before it.
+        let _restores_the_budget = coop::poll_proceed(cx);
+        let poll = match work {
+            Work::Due(due) => first_poll::call(due, site, &self.scheduler.monitor)
+                .map_or(Poll::Ready(()), |rest| self.go_on(id, rest.0, rest.1)),
             Work::Job(mut job) => {
-                // No waker is needed: a job that waits is spawned, and so polled again.
-                let polled = job.poll(&mut Context::from_waker(Waker::noop()));
-                Some((job, polled))
+                let polled = job.poll(cx);
+                self.go_on(id, *job, polled)
             }
         };
         if let Some(spent) = spent {
             contain(|| drop(spent));
         }
-        rest.map_or(Poll::Ready(()), |(job, polled)| self.go_on(id, *job, polled))
+        poll
     }
 
     /// Ends a job that has had its first poll, or else spawns it.
     fn go_on(&mut self, id: JobId, job: Job, polled: Polled) -> Poll<()> {
-        let task = Task::new(job, self.handle(id), self.counted.take());
         if let Poll::Ready(result) = polled {
-            task.end(result);
+            task::end(job, result, &self.scheduler, self.counted.take());
             return Poll::Ready(());
         }
-        self.step_aside(id);
-        task.spawn();
+        self.scheduler.update(|state| {
+            state.is_dispatcher_coming = true;
+            if !self.scheduler.options.serial {
+                state.pass_turn(id);
+            }
+        });
+        task::spawn(job, self.handle(id), self.counted.take());
         Poll::Pending
     }
 
     fn handle(&self, id: JobId) -> JobHandle {
         JobHandle { scheduler: self.scheduler.clone(), id }
-    }
-
-    fn step_aside(&self, pending: JobId) {
-        self.scheduler.update(|state| {
-            state.is_dispatcher_coming = true;
-            if !self.scheduler.options.serial {
-                state.pass_turn(pending);
-            }
-        });
     }
 }
 
@@ -185,14 +149,6 @@ impl Drop for Dispatcher {
             self.scheduler.lose_runtime();
         }
     }
-}
-
-/// Gives back to the dispatcher's task whatever a job's first poll spends of its cooperative budget.
-/// Otherwise a job would be taken to wait just because of those before it.
-#[inline(always)]
-fn with_own_budget<R>(first_poll: impl FnOnce() -> R) -> R {
-    let _restores_on_drop = coop::poll_proceed(&mut Context::from_waker(Waker::noop()));
-    first_poll()
 }
 
 /// Goes to the back of the run queue. `yield_now` would also wait for a poll of the I/O driver.

@@ -17,6 +17,8 @@ use crate::site::Site;
 
 pub(crate) type Cleanup = BoxFuture<'static, Result<(), BoxError>>;
 
+pub(super) type Polled = Poll<Result<(), Cause>>;
+
 /// Resolves, with an error that means nothing, once a job has ended and has reported any failure.
 pub(crate) type Completion = oneshot::Receiver<()>;
 
@@ -48,7 +50,7 @@ pub(crate) struct Job {
     pub(crate) is_reported: bool,
     /// The registration's span, until the first poll opens the job's own.
     origin: Option<driver::Origin>,
-    span: JobSpan,
+    pub(super) span: JobSpan,
     watcher: Option<oneshot::Sender<()>>,
 }
 
@@ -70,7 +72,7 @@ impl Job {
         completion
     }
 
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Cause>> {
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Polled {
         if let Some(origin) = self.origin.take() {
             self.span = origin.open(|parent| span_of(self.site, parent));
             self.span.record("monitor", self.monitor.name());
@@ -82,9 +84,5 @@ impl Job {
     /// Drops the cleanup, and with it whatever the job keeps alive.
     pub(crate) fn discard(&mut self) -> Result<(), Cause> {
         self.span.in_scope(|| self.monitor.within_sync(|| self.future.discard()))
-    }
-
-    pub(super) fn span(&self) -> &JobSpan {
-        &self.span
     }
 }

@@ -207,11 +207,12 @@ pub(crate) fn mark_collectors_thread() {
 /// Whether the caller is a destructor or a job that would not have run without a collection.
 pub(crate) fn is_after_collection() -> bool {
     let is_collected = |JobHandle { scheduler, id }| {
-        scheduler.state.lock().record(id).is_some_and(|job| job.is_collected())
+        scheduler.state.lock().record(id).is_some_and(|job| job.epoch.is_collected)
     };
     IS_COLLECTORS.get() || JobHandle::current().is_some_and(is_collected)
 }
 
+/// Names a running job, for the code that is part of it.
 #[derive(Clone)]
 pub(crate) struct JobHandle {
     pub(super) scheduler: Arc<Scheduler>,
@@ -223,15 +224,15 @@ impl JobHandle {
         local::get(&CURRENT)
     }
 
-    /// Makes the handle that is on loan that of another job of the same service.
+    /// Makes the current handle that of another job of the same service.
     #[inline]
     pub(super) fn reassign(id: JobId) {
         local::with(&CURRENT, |handle| handle.id = id);
     }
 
     /// Runs `body` as part of the handle's job.
-    pub(crate) fn scoped<R>(handle: &mut Option<JobHandle>, body: impl FnOnce() -> R) -> R {
-        local::scoped(&CURRENT, handle, body)
+    pub(crate) fn scoped<R>(mut handle: Option<JobHandle>, body: impl FnOnce() -> R) -> R {
+        local::scoped(&CURRENT, &mut handle, body)
     }
 }
 

@@ -1,14 +1,14 @@
 //! Which jobs wait and which run, and so whether another may start.
 //!
-//! This is plain data behind the lock of [`Scheduler`](super::Scheduler). It calls no users' code.
+//! This is plain data behind the scheduler's lock. It calls no users' code.
 
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use gc_core::driver::{Due, Running};
+use gc_core::driver::Running;
 use slab::Slab;
 
-use super::backlog::{Backlog, Batch, Epoch, Popped, Work, site_of};
+use super::backlog::{Backlog, Batch, Epoch, Popped, Work};
 use crate::failure::{ClosedBy, Failure};
 use crate::options::Options;
 use crate::site::{Site, SiteKind};
@@ -34,13 +34,7 @@ pub(super) struct Record {
     /// When the watchdog first saw it, which spares each job a look at the clock.
     pub(super) first_seen: Option<Instant>,
     pub(super) is_stuck: bool,
-    epoch: Epoch,
-}
-
-impl Record {
-    pub(super) fn is_collected(&self) -> bool {
-        self.epoch.is_collected
-    }
+    pub(super) epoch: Epoch,
 }
 
 /// A job that has just been given the turn.
@@ -127,27 +121,6 @@ impl State {
         let id = self.start(site, epoch);
         self.turn = Some(id);
         Some(Started { id, site, work, spent })
-    }
-
-    /// Ends a finaliser, and gives its record and its turn to the next, if that changes nothing
-    /// that anyone waits for. Otherwise it does nothing.
-    #[inline(always)]
-    pub(super) fn succeed(&mut self, id: &mut JobId, options: &Options) -> Option<(Due, Site)> {
-        let is_routine = self.turn == Some(*id)
-            && self.active() <= options.max_running
-            && self.backlog.len() != options.max_backlog
-            && self.closed_by.is_none()
-            && self.failures.is_none()
-            && !self.has_spare_dispatcher;
-        let record = self.running.get_mut(id.slot).filter(|job| is_routine && !job.is_stuck)?;
-        let (epoch, due) = (record.epoch, self.backlog.pop_within_batch(record.epoch)?);
-        let site = site_of(&due);
-        (self.finished, self.started) = (self.finished + 1, self.started + 1);
-        id.serial = self.started;
-        (record.id, record.site, record.first_seen) = (*id, site, None);
-        self.turn = Some(*id);
-        self.count_off(epoch, 1);
-        Some((due, site))
     }
 
     #[inline]

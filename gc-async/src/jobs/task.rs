@@ -6,8 +6,9 @@ use std::task::{Context, Poll};
 
 use gc_core::driver::Running;
 
-use super::{Completion, Job, JobHandle, Scheduler};
-use crate::clock::{self, until};
+use super::job::{Completion, Job, Polled};
+use super::scheduler::{JobHandle, Scheduler};
+use crate::clock::{self, LONGEST_HOLD, until};
 use crate::failure::Cause;
 use crate::sync;
 use crate::unwind::contain;
@@ -24,101 +25,95 @@ impl Scheduler {
             })
         });
         match id {
-            Some(id) => Task::new(job, JobHandle { scheduler: self.clone(), id }, None).spawn(),
+            Some(id) => spawn(job, JobHandle { scheduler: self.clone(), id }, None),
             None => self.queue(job),
         }
         completion
     }
 }
 
-/// A started job. Its owner tells the state when it has ended.
-pub(super) struct Task {
-    job: Job,
-    /// `None` only while it is lent to the job.
-    handle: Option<JobHandle>,
+/// Drops what a job holds, and reports its failures. The caller then has the state finish it.
+pub(super) fn end(
+    mut job: Job,
+    result: Result<(), Cause>,
+    scheduler: &Scheduler,
+    mut counted: Option<Running>,
+) {
+    for cause in [result, job.discard()].into_iter().filter_map(Result::err) {
+        counted.take().iter().for_each(Running::failed);
+        job.span.in_scope(|| scheduler.fail(cause, job.site, &job.monitor));
+    }
+    // This wakes whoever waits for the job's end.
+    contain(|| drop(job));
+}
+
+/// Hands the rest of a job to tokio.
+pub(super) fn spawn(job: Job, handle: JobHandle, counted: Option<Running>) {
+    let scheduler = handle.scheduler.clone();
+    let mut task = Task { job: Some(job), handle, counted };
+    sync::spawn(&scheduler.executor.runtime, async move {
+        let result = until(time_out(task.handle.clone()), poll_fn(|cx| task.poll(cx))).await;
+        let timeout = task.handle.scheduler.options.timeout.unwrap_or_default();
+        task.end(result.unwrap_or(Err(Cause::TimedOut(timeout))));
+    });
+}
+
+async fn time_out(job: JobHandle) {
+    let for_ever = async {
+        if job.scheduler.options.stuck_after < LONGEST_HOLD && clock::is_paused() {
+            // Boxed, since only tests pause the clock.
+            Box::pin(hold_clock_when_stuck(&job)).await;
+        }
+        pending().await
+    };
+    match job.scheduler.options.timeout {
+        Some(timeout) => _ = until(tokio::time::sleep(timeout), for_ever).await,
+        None => for_ever.await,
+    }
+}
+
+/// Stops a paused clock where it would make a job stuck, until the watchdog's real one does.
+async fn hold_clock_when_stuck(JobHandle { scheduler, id }: &JobHandle) {
+    let Some(timer) = clock::paused_timer(scheduler.options.stuck_after) else { return };
+    timer.await;
+    let (_holder, _hold) = (scheduler.clock_holder.lock().await, clock::hold());
+    let stuck = scheduler.wait_for(|state| state.record(*id).is_none_or(|job| job.is_stuck));
+    // The timer ends at once if the watchdog's thread has gone.
+    until(scheduler.mailbox.try_timer(LONGEST_HOLD), stuck).await;
+}
+
+/// Ends its job even if the runtime drops it.
+struct Task {
+    job: Option<Job>,
+    handle: JobHandle,
     counted: Option<Running>,
 }
 
 impl Task {
-    pub(super) fn new(job: Job, handle: JobHandle, counted: Option<Running>) -> Task {
-        Task { job, handle: Some(handle), counted }
-    }
-
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Cause>> {
-        JobHandle::scoped(&mut self.handle, || self.job.poll(cx))
-    }
-
-    /// Drops what the job holds, and reports its failures.
-    pub(super) fn end(mut self, result: Result<(), Cause>) -> JobHandle {
-        let dropped = JobHandle::scoped(&mut self.handle, || self.job.discard());
-        let Task { job, handle, mut counted } = self;
-        let handle = handle.expect("a loan ends with its call");
-        for cause in [result, dropped].into_iter().filter_map(Result::err) {
-            if let Some(counted) = counted.take() {
-                counted.failed();
-            }
-            job.span().in_scope(|| handle.scheduler.fail(cause, job.site, &job.monitor));
-        }
-        // This wakes whoever waits for the job's end.
-        contain(|| drop(job));
-        handle
-    }
-
-    /// Hands the rest of the job to tokio.
-    pub(super) fn spawn(self) {
-        let handle = self.handle.clone().expect("a loan ends with its call");
-        let (runtime, mut spawned) =
-            (handle.scheduler.executor.runtime.clone(), Spawned(Some(self)));
-        sync::spawn(&runtime, async move {
-            let JobHandle { scheduler, id } = handle;
-            let timeout = scheduler.options.timeout;
-            let limit = async {
-                let stuck = async {
-                    if clock::is_paused() && scheduler.options.stuck_after < clock::LONGEST_HOLD {
-                        // Boxed, since only tests pause the clock.
-                        Box::pin(scheduler.hold_clock_when_stuck(id)).await;
-                    }
-                    pending::<()>().await;
-                };
-                match timeout {
-                    Some(timeout) => _ = until(tokio::time::sleep(timeout), stuck).await,
-                    None => stuck.await,
-                }
-            };
-            let result = until(limit, poll_fn(|cx| spawned.poll(cx))).await;
-            spawned.end(result.unwrap_or(Err(Cause::TimedOut(timeout.unwrap_or_default()))));
-        });
-    }
-}
-
-/// Ends its task even if the runtime drops it.
-struct Spawned(Option<Task>);
-
-impl Spawned {
-    /// The task, unless it has ended or belongs to the parent of this process.
-    fn task(&mut self) -> Option<&mut Task> {
-        let is_forked = self.0.as_ref()?.handle.as_ref()?.scheduler.executor.is_forked();
-        std::mem::forget(self.0.take_if(|_| is_forked));
-        self.0.as_mut()
-    }
-
-    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Cause>> {
-        self.task().map_or(Poll::Pending, |task| task.poll(cx))
+    fn poll(&mut self, cx: &mut Context<'_>) -> Polled {
+        self.leave_to_parent_if_forked();
+        let Some(job) = &mut self.job else { return Poll::Pending };
+        JobHandle::scoped(Some(self.handle.clone()), || job.poll(cx))
     }
 
     fn end(&mut self, result: Result<(), Cause>) {
-        if let Some(task) = self.0.take() {
-            let JobHandle { scheduler, id } = task.end(result);
-            scheduler.update(|state| state.finish(id));
-        }
+        let Some(job) = self.job.take() else { return };
+        let (JobHandle { scheduler, id }, counted) = (&self.handle, self.counted.take());
+        JobHandle::scoped(Some(self.handle.clone()), || end(job, result, scheduler, counted));
+        scheduler.update(|state| state.finish(*id));
+    }
+
+    fn leave_to_parent_if_forked(&mut self) {
+        std::mem::forget(self.job.take_if(|_| self.handle.scheduler.executor.is_forked()));
     }
 }
 
-impl Drop for Spawned {
+impl Drop for Task {
     fn drop(&mut self) {
-        if let Some(Task { handle: Some(handle), .. }) = self.task() {
+        self.leave_to_parent_if_forked();
+        if self.job.is_some() {
             // First, so that the releases which this one sets off are not spawned in turn.
-            handle.scheduler.lose_runtime();
+            self.handle.scheduler.lose_runtime();
             self.end(Err(Cause::Interrupted));
         }
     }

@@ -3,8 +3,7 @@
 use std::pin::pin;
 
 use super::Scheduler;
-use super::state::{JobId, State};
-use crate::clock::{self, LONGEST_HOLD, until};
+use super::state::State;
 use crate::failure::Failure;
 use crate::site::Site;
 
@@ -23,16 +22,6 @@ impl Scheduler {
         if self.current().is_none() {
             self.wait_for(|state| state.backlog.len() < self.options.max_backlog).await;
         }
-    }
-
-    /// Stops a paused clock where it would make a job stuck, until the watchdog's real one does.
-    pub(super) async fn hold_clock_when_stuck(&self, id: JobId) {
-        let Some(timer) = clock::paused_timer(self.options.stuck_after) else { return };
-        timer.await;
-        let (_holder, _hold) = (self.clock_holder.lock().await, clock::hold());
-        let stuck = self.wait_for(|state| state.record(id).is_none_or(|job| job.is_stuck));
-        // The timer ends at once if the watchdog's thread has gone.
-        until(self.mailbox.try_timer(LONGEST_HOLD), stuck).await;
     }
 
     /// Starts to gather failures, and to wake the waits below at the end of each job.

@@ -139,10 +139,6 @@ impl NodeRef {
     /// Calls `body` with this node as the current one.
     #[inline]
     pub(super) fn within<R>(&self, body: impl FnOnce() -> R) -> R {
-        // Most jobs run under the root, as their dispatcher does.
-        if self.0.is_none() && local::with(&CURRENT, |_| ()).is_none() {
-            return body();
-        }
         local::scoped(&CURRENT, &mut self.0.clone(), body)
     }
 

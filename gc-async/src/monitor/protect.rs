@@ -74,7 +74,7 @@ fn own_monitor() -> Monitor {
     Monitor::current().child("protect".into(), Later::Caller)
 }
 
-/// What is still to be done if the caller goes away.
+/// Finishes the cleanup, and reports the failures, if the caller goes away.
 struct CleanupGuard {
     cleanup: Option<BoxFuture<'static, Result<(), Failure>>>,
     span: JobSpan,

@@ -36,7 +36,7 @@ impl Deferred {
         local::scoped(&CURRENT, deferred, body)
     }
 
-    /// Gives a release a deferred.
+    /// Wraps a release, so that those which it sets off wait for its end.
     pub(super) fn follow(cleanup: Cleanup) -> Cleanup {
         let deferred = Deferred { since: Stamp::now(), held: Mutex::default() };
         Box::pin(Followed { cleanup, deferred: Some(Arc::new(deferred)) })
@@ -60,7 +60,7 @@ impl Drop for Deferred {
 }
 
 struct Followed {
-    // Dropped first, so that a cancelled release also ends before its deferred starts.
+    // Dropped first, so that a cancelled release also ends before the deferred ones start.
     cleanup: Cleanup,
     deferred: Option<Arc<Deferred>>,
 }

@@ -16,8 +16,9 @@ use crate::outcome::BoxError;
 ///
 /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
 /// # let gc = gc_async::Service::start(Default::default())?;
-/// let pins = gc.retainer(|count: Resource<AtomicU32>| async move { _ = count.fetch_sub(1, SeqCst) });
-/// let page = gc.resource(AtomicU32::new(0), |count| async move { assert_eq!(count.into_inner(), 0) });
+/// let unpin = |pins: Resource<AtomicU32>| async move { _ = pins.fetch_sub(1, SeqCst) };
+/// let evict = |pins: AtomicU32| async move { assert_eq!(pins.into_inner(), 0) };
+/// let (pins, page) = (gc.retainer(unpin), gc.resource(AtomicU32::new(0), evict));
 /// for _ in 0..3 {
 ///     pins.retain(&page, |count| Ok::<_, std::io::Error>(count.fetch_add(1, SeqCst)))?;
 /// }

@@ -1,4 +1,4 @@
-//! What the hand-over of jobs and failures synchronises with. Unit tests swap it for loom's: see `model`.
+//! What the hand-over of jobs and failures synchronises with. Unit tests swap it for loom's.
 
 #[cfg(not(test))]
 pub(crate) use {
