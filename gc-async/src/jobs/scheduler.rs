@@ -185,8 +185,9 @@ impl Scheduler {
 
     /// Drops jobs and tells `missed` of them. Only then does it wake those who wait for them.
     fn abandon(self: &Arc<Self>, waiting: Backlog, mut missed: impl FnMut(Site, Monitor, usize)) {
-        let _context = self.executor.enter();
+        let context = self.executor.enter();
         let Abandoned { panics, groups, epochs, shells } = Abandoned::new(waiting, &self.monitor);
+        drop(context);
         panics.into_iter().for_each(|(cause, site, monitor)| self.fail(cause, site, &monitor));
         groups.into_iter().for_each(|(site, monitor, count)| missed(site, monitor, count));
         // One at a time: each may call a waker, and a second panic while unwinding would abort.
