@@ -9,9 +9,10 @@ use crossbeam_channel::Receiver;
 use gc_core::driver::{Driver, Next, Round};
 
 use crate::clock::Hold;
+use crate::executor::mark_collectors_thread;
 use crate::failure::Cause;
 use crate::guarded::catch;
-use crate::jobs::{Scheduler, Watchdog, mark_collectors_thread};
+use crate::jobs::{Scheduler, Watchdog};
 use crate::log;
 use crate::mailbox::{Reply, Request};
 use crate::site::{Site, SiteKind};

@@ -1,20 +1,44 @@
 //! The service's tokio runtime, and the process that it runs in.
 
+use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Poll};
 
 use gc_core::driver::{self, Process};
 use tokio::runtime::{EnterGuard, Handle};
 use tokio::task::coop;
 
+thread_local!(static IS_COLLECTORS: Cell<bool> = const { Cell::new(false) });
+
+pub(crate) fn mark_collectors_thread() {
+    IS_COLLECTORS.set(true);
+}
+
+pub(crate) fn is_collectors_thread() -> bool {
+    IS_COLLECTORS.get()
+}
+
 #[derive(Clone)]
 pub(crate) struct Executor {
     pub(crate) runtime: Handle,
     process: Process,
+    /// Relaxed: whatever hands a permit from a cleanup to its last holder orders the two.
+    cleanups: Arc<AtomicU64>,
 }
 
 impl Executor {
     pub(crate) fn new(runtime: Handle) -> Executor {
-        Executor { runtime, process: Process::current() }
+        Executor { runtime, process: Process::current(), cleanups: Arc::default() }
+    }
+
+    /// How many batches of destructors and finalisers the collector's thread has set off.
+    pub(crate) fn cleanups(&self) -> u64 {
+        self.cleanups.load(Relaxed)
+    }
+
+    pub(crate) fn count_cleanup(&self) {
+        self.cleanups.fetch_add(1, Relaxed);
     }
 
     /// Lets the `Drop` of users' values spawn tasks and start timers, on whatever thread.
@@ -54,6 +78,9 @@ impl driver::Executor for Executor {
 
     #[inline]
     fn in_context(&self, destructors: &mut dyn FnMut()) {
+        if is_collectors_thread() {
+            self.count_cleanup();
+        }
         let _context = self.enter();
         destructors();
     }

@@ -10,11 +10,19 @@ pub(super) const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 /// A pause is also at least this many times a collection's length, which bounds the share of CPU.
 pub(super) const PAUSE_PER_ROUND: u32 = 4;
 
-/// A dead holder's `Drop` may pass its permit to a task, where nothing shows why it came back. So a
-/// permit is put down to a collection if it follows this closely, and none came for long before.
-const CLOSELY: Duration = Duration::from_millis(100);
-const LONG_BEFORE: Duration = Duration::from_millis(500);
-/// That may be chance, so the allowance that it earns starts small, and grows while it repeats.
+/// What gave a permit back.
+#[derive(Clone, Copy)]
+pub(super) enum Return {
+    /// No collection set off any cleanup while it was held.
+    ByHand,
+    /// A destructor, a finaliser, or a release that one of them set off.
+    Collected,
+    /// Perhaps a task that one of those passed it to. It is put down to a collection if it follows
+    /// that far more closely than it follows the permit before.
+    Unknown,
+}
+
+/// An unknown return may follow by chance, so what it earns starts small, and grows if it repeats.
 const EARNED_FACTOR: u32 = 4;
 const MOST_EARNED: u32 = 256;
 
@@ -22,14 +30,15 @@ pub(super) struct Backoff {
     allowance: u32,
     earned: u32,
     last_round: Instant,
-    last_return: Instant,
+    /// When a permit last came back, unless one has come back by hand since the last collection.
+    last_return: Option<Instant>,
     /// Until when a permit that comes back is put down to the last collection.
     credited_until: Option<Instant>,
 }
 
 impl Backoff {
     pub(super) fn new(now: Instant) -> Backoff {
-        let (last_round, last_return) = (now, now);
+        let (last_round, last_return) = (now, Some(now));
         Backoff {
             allowance: QUICK_ROUNDS,
             earned: 1,
@@ -48,13 +57,14 @@ impl Backoff {
             if now < due {
                 return Err(due - now);
             }
-            let is_dry = now >= self.last_return + LONG_BEFORE;
-            if !is_dry || self.credited_until.is_some() {
-                self.earned = 1;
+            let gap = self.last_return.map(|last| now - last);
+            if gap.is_none() || self.credited_until.is_some() {
+                self.earned = self.earned.div_ceil(EARNED_FACTOR);
             }
-            self.credited_until = is_dry.then(|| now + 2 * length + CLOSELY);
+            self.credited_until = gap.map(|gap| now + (gap / 4).min(length + gap / 8));
         }
         self.last_round = now;
+        self.last_return.get_or_insert(now);
         Ok(())
     }
 
@@ -65,15 +75,51 @@ impl Backoff {
         now >= self.last_round + pause && self.try_round(now, length).is_ok()
     }
 
-    /// `is_collected` says that the cleanup of a dead value gave the permit back.
-    pub(super) fn note_return(&mut self, now: Instant, is_collected: bool) {
-        self.last_return = now;
+    pub(super) fn note_return(&mut self, now: Instant, cause: Return) {
+        if let Return::ByHand = cause {
+            self.last_return = None;
+            return;
+        }
+        self.last_return = self.last_return.and(Some(now));
         if self.credited_until.take_if(|until| now <= *until).is_some() {
             self.earned = (self.earned * EARNED_FACTOR).min(MOST_EARNED);
             self.allowance = self.earned;
         }
-        if is_collected {
+        if let Return::Collected = cause {
             self.allowance = self.allowance.max(QUICK_ROUNDS);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The rounds in a minute, if permits come back `delay` after each, and every `period` anyway.
+    fn rounds(cause: Return, delay: Option<u64>, period: u64) -> usize {
+        let start = Instant::now();
+        let (mut backoff, mut last) = (Backoff::new(start), None);
+        let has_round = |&ms: &u64| {
+            let now = start + Duration::from_millis(ms);
+            if ms % period == 0 || delay.zip(last).is_some_and(|(delay, at)| ms == at + delay) {
+                backoff.note_return(now, cause);
+            }
+            let has_round = ms % 10 == 0 && backoff.try_round(now, Duration::ZERO).is_ok();
+            last = has_round.then_some(ms).or(last);
+            has_round
+        };
+        (0..60_000).filter(has_round).count()
+    }
+
+    #[test]
+    fn only_permits_that_follow_collections_keep_them_quick() {
+        for period in [53, 97, 151, 293] {
+            let by_hand = rounds(Return::ByHand, Some(2), period);
+            let by_chance = rounds(Return::Unknown, None, period);
+            let by_task = rounds(Return::Unknown, Some(2), period);
+            let counts = [by_hand, by_chance, by_task];
+            assert!(by_hand < 70 && by_chance < 200 && by_task > 2000, "{period}: {counts:?}");
+            assert_eq!(rounds(Return::Collected, Some(2), period), 6000);
         }
     }
 }

@@ -18,7 +18,7 @@ use crate::clock::{self, until};
 use crate::jobs::{Scheduler, is_after_collection};
 use crate::log::{self, RateLimit};
 use crate::service::Service;
-use backoff::{Backoff, LONGEST_PAUSE, PAUSE_PER_ROUND, SHORTEST_PAUSE};
+use backoff::{Backoff, LONGEST_PAUSE, PAUSE_PER_ROUND, Return, SHORTEST_PAUSE};
 
 /// How long a waiter lets the jobs in hand give permits back before it collects.
 const GRACE: Duration = Duration::from_millis(5);
@@ -59,7 +59,10 @@ struct Shared {
 
 /// One unit of a [`Budget`], given back on drop.
 #[must_use = "the permit is given back when it is dropped"]
-pub struct Permit(Arc<Shared>);
+pub struct Permit {
+    budget: Arc<Shared>,
+    cleanups_before: u64,
+}
 
 /// A [`Budget`] had no permit to give in time.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -99,7 +102,7 @@ impl Budget {
     ///
     /// If collections free nothing, because every holder is alive, it warns with the budget's
     /// name and goes on waiting. After eight such collections in a row, whoever asked for them, the
-    /// budget collects at most once a second. Cancelling it loses no permit.
+    /// budget slows to about one a second. Cancelling it loses no permit.
     pub async fn acquire(&self) -> Permit {
         self.0.scheduler.executor.refuse_fork("Budget::acquire");
         // Not `until`: a task that has merely used up its cooperative budget must not collect.
@@ -161,7 +164,7 @@ impl Budget {
             self.suggest_round();
         }
         permit.forget();
-        Permit(self.0.clone())
+        Permit { budget: self.0.clone(), cleanups_before: self.0.scheduler.executor.cleanups() }
     }
 
     fn suggest_round(&self) {
@@ -213,10 +216,14 @@ impl Budget {
 
 impl Drop for Permit {
     fn drop(&mut self) {
-        let Shared { permits, scheduler, backoff, .. } = &*self.0;
+        let Shared { permits, scheduler, backoff, .. } = &*self.budget;
         if !scheduler.executor.is_forked() {
-            let (now, is_collected) = (clock::now(), is_after_collection());
-            backoff.lock().note_return(now, is_collected);
+            let cause = match scheduler.executor.cleanups() {
+                cleanups if cleanups == self.cleanups_before => Return::ByHand,
+                _ if is_after_collection() => Return::Collected,
+                _ => Return::Unknown,
+            };
+            backoff.lock().note_return(clock::now(), cause);
             permits.add_permits(1);
         }
     }
@@ -228,7 +235,7 @@ impl RefUnwindSafe for Permit {}
 
 impl fmt::Debug for Permit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Permit").field(&self.0.name).finish()
+        f.debug_tuple("Permit").field(&self.budget.name).finish()
     }
 }
 

@@ -21,6 +21,6 @@ pub(crate) use dispatcher::dispatch;
 pub(crate) use first_poll::begin;
 pub(crate) use job::{Cleanup, Completion, Job, cleanup};
 pub use scheduler::finalize_release;
-pub(crate) use scheduler::{JobHandle, Scheduler, is_after_collection, mark_collectors_thread};
+pub(crate) use scheduler::{JobHandle, Scheduler, is_after_collection};
 pub(crate) use state::JobId;
 pub(crate) use watchdog::Watchdog;

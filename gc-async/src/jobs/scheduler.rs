@@ -1,6 +1,6 @@
 //! Queues jobs, and acts on each change of their state.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::task::Wake;
 
@@ -12,7 +12,7 @@ use super::abandon::Abandoned;
 use super::backlog::{Backlog, Batch};
 use super::job::Job;
 use super::state::{JobId, Parent, State};
-use crate::executor::Executor;
+use crate::executor::{Executor, is_collectors_thread};
 use crate::failure::{Cause, ClosedBy, Failure};
 use crate::local;
 use crate::mailbox::Mailbox;
@@ -29,8 +29,6 @@ const MOST_FAILURES_KEPT: usize = 1024;
 sync::thread_local! {
     static CURRENT: RefCell<Option<JobHandle>> = const { RefCell::new(None) };
 }
-
-thread_local!(static IS_COLLECTORS: Cell<bool> = const { Cell::new(false) });
 
 pub(crate) struct Scheduler {
     pub(crate) options: Options,
@@ -69,6 +67,7 @@ impl Scheduler {
 
     pub(crate) fn queue_due(self: &Arc<Self>, dues: Vec<Due>, heap: &Heap) {
         if !dues.is_empty() {
+            self.executor.count_cleanup();
             self.queue_batch(Batch::Dues(Box::new((dues.into_iter(), heap.clone()))));
         }
     }
@@ -118,7 +117,7 @@ impl Scheduler {
     }
 
     pub(super) fn parent(&self) -> Parent {
-        let outside = || if IS_COLLECTORS.get() { Parent::Collection } else { Parent::Program };
+        let outside = || if is_collectors_thread() { Parent::Collection } else { Parent::Program };
         self.current().map_or_else(outside, Parent::Job)
     }
 
@@ -201,16 +200,12 @@ pub(super) fn raise(flag: &mut bool) -> bool {
     !std::mem::replace(flag, true)
 }
 
-pub(crate) fn mark_collectors_thread() {
-    IS_COLLECTORS.set(true);
-}
-
 /// Whether the caller is a destructor or a job that would not have run without a collection.
 pub(crate) fn is_after_collection() -> bool {
     let is_collected = |JobHandle { scheduler, id }| {
         scheduler.state.lock().record(id).is_some_and(|job| job.epoch.is_collected)
     };
-    IS_COLLECTORS.get() || JobHandle::current().is_some_and(is_collected)
+    is_collectors_thread() || JobHandle::current().is_some_and(is_collected)
 }
 
 /// Names a running job, for the code that is part of it.
