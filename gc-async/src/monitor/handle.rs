@@ -37,7 +37,9 @@ use crate::site::{Site, SiteKind};
 /// # }
 /// ```
 #[derive(Clone)]
-pub struct Monitor(pub(super) NodeRef);
+pub struct Monitor {
+    pub(super) node: NodeRef,
+}
 
 impl Monitor {
     /// How many unread failures a stream from [`errors`](Monitor::errors) holds.
@@ -51,13 +53,13 @@ impl Monitor {
     /// The monitor that the calling code runs under: the root, unless something has set another.
     #[inline]
     pub fn current() -> Monitor {
-        Monitor(NodeRef::current())
+        Monitor { node: NodeRef::current() }
     }
 
     /// The ancestor of every monitor in the process.
     #[inline]
     pub fn root() -> Monitor {
-        Monitor(NodeRef(None))
+        Monitor { node: NodeRef(None) }
     }
 
     /// Chooses, for the whole process, what follows a failure that climbs past the root.
@@ -67,19 +69,19 @@ impl Monitor {
 
     /// The name that the monitor was made with.
     pub fn name(&self) -> &str {
-        &self.0.name
+        &self.node.name
     }
 
     /// The monitor that was current when this one was made. The root has none.
     ///
     /// A chain more than 64 deep leaves out ancestors that nothing else holds or listens to.
     pub fn parent(&self) -> Option<Monitor> {
-        (!self.is(&Monitor::root())).then(|| Monitor(self.0.parent()))
+        (!self.is(&Monitor::root())).then(|| Monitor { node: self.node.parent() })
     }
 
     /// How many failures have reached this monitor, whether they stopped here or climbed on.
     pub fn error_count(&self) -> u64 {
-        self.0.error_count()
+        self.node.error_count()
     }
 
     /// Whether any failure has reached this monitor.
@@ -89,7 +91,7 @@ impl Monitor {
 
     /// Whether a stream is listening, so that failures stop here.
     pub fn is_detached(&self) -> bool {
-        self.0.is_detached()
+        self.node.is_detached()
     }
 
     /// Runs a future with this monitor as the current one.
@@ -97,7 +99,7 @@ impl Monitor {
     /// The future's own output, or panic, goes to the caller as usual. `tokio::spawn` does not
     /// pass the monitor on; [`Monitor::spawn`] does.
     pub fn within<F: IntoFuture>(&self, future: F) -> impl Future<Output = F::Output> + use<F> {
-        let (node, future) = (self.0.clone(), future.into_future());
+        let (node, future) = (self.node.clone(), future.into_future());
         async move {
             let mut future = pin!(future);
             poll_fn(|cx| node.within(|| future.as_mut().poll(cx))).await
@@ -107,7 +109,7 @@ impl Monitor {
     /// Calls a function with this monitor as the current one.
     #[inline]
     pub fn within_sync<R>(&self, body: impl FnOnce() -> R) -> R {
-        self.0.within(body)
+        self.node.within(body)
     }
 
     /// Spawns a task under this monitor and the current tracing span.
@@ -123,7 +125,7 @@ impl Monitor {
         F: Future<Output: Send> + Send + 'static,
     {
         let site = Site::here(SiteKind::Task);
-        tokio::spawn(Supervised::new(future, self.0.clone(), JobSpan::current(), site))
+        tokio::spawn(Supervised::new(future, self.node.clone(), JobSpan::current(), site))
     }
 
     /// Sends an error to this monitor, as if a job had returned it.
@@ -143,14 +145,14 @@ impl Monitor {
 
     /// As [`errors`](Monitor::errors), with a buffer of the given size, or 1 if that is 0.
     pub fn errors_with_capacity(&self, capacity: usize) -> Errors {
-        Errors::new(&self.0, capacity)
+        Errors::new(&self.node, capacity)
     }
 
     /// Waits for the first failure that reaches this monitor after this call.
     ///
     /// It does not detach the monitor: the failure also goes where it would have gone.
     pub fn next_error(&self) -> impl Future<Output = Failure> + Send + use<> {
-        let next = self.0.add_waiter();
+        let next = self.node.add_waiter();
         let monitor = self.clone();
         async move {
             let _keeps_the_sender = monitor;
@@ -159,19 +161,19 @@ impl Monitor {
     }
 
     pub(crate) fn child(&self, name: Cow<'static, str>, later: Later) -> Monitor {
-        Monitor(self.0.child(name, later))
+        Monitor { node: self.node.child(name, later) }
     }
 
     pub(crate) fn fail(&self, cause: Cause, site: Site) {
-        self.0.fail(cause, site);
+        self.node.fail(cause, site);
     }
 
     pub(crate) fn deliver(&self, failure: Failure) {
-        node::climb(Some(self.0.clone()), &failure);
+        node::climb(Some(self.node.clone()), &failure);
     }
 
     pub(crate) fn is(&self, other: &Monitor) -> bool {
-        std::ptr::eq(&*self.0, &*other.0)
+        std::ptr::eq(&*self.node, &*other.node)
     }
 }
 

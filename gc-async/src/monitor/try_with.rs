@@ -55,7 +55,7 @@ pub(super) async fn first_of<F: Future>(
     future: F,
 ) -> Result<F::Output, Failure> {
     let mut errors = monitor.errors();
-    let mut body = Supervised::new(future, monitor.0, JobSpan::default(), site);
+    let mut body = Supervised::new(future, monitor.node, JobSpan::default(), site);
     poll_fn(|cx| {
         if let Poll::Ready(Some(failure)) = errors.take(Some(cx.waker())) {
             return Poll::Ready(Err(failure));
