@@ -52,15 +52,16 @@ mod error;
 mod executor;
 mod handles;
 mod heap;
+mod impls;
 pub mod inspect;
 mod memory;
 mod mutator;
 mod object;
+mod root;
 mod space;
 mod stats;
 mod sync;
 mod telemetry;
-mod trace;
 
 pub use cleanup::{Alarm, Registration, finalize_release};
 pub use collections::{
@@ -75,5 +76,5 @@ pub use handles::{
     Scope, ShallowCopy, Thin, TraitObject, Weak, WeakArray, WeakRoot,
 };
 pub use heap::Heap;
+pub use object::{Managed, Meter, Pointee, Relocator, Trace, Tracer};
 pub use stats::{Layout, Stats, StopHistogram};
-pub use trace::{Managed, Meter, Pointee, Relocator, Trace, Tracer};

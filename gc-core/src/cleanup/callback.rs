@@ -1,11 +1,11 @@
 //! The closures of finalisers and alarms, and the handles that cancel them.
 
 use crate::memory::scan_value;
-use crate::mutator::{RawRoot, Site};
 use crate::object::Object;
+use crate::root::RawRoot;
 use crate::sync::Mutex;
 use crate::sync::atomic::AtomicBool;
-use crate::telemetry::{Origin, TARGET};
+use crate::telemetry::{Origin, Site, TARGET};
 use std::fmt;
 use std::num::NonZeroU32;
 use std::sync::Arc;

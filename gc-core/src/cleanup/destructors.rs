@@ -2,9 +2,8 @@
 
 use super::STALLED_AFTER;
 use crate::executor::Executor;
-use crate::mutator::local::Thread;
 use crate::object::{Doomed, Panic};
-use crate::sync::{Condvar, Mutex, MutexGuard};
+use crate::sync::{Condvar, Mutex, MutexGuard, Thread};
 use std::collections::VecDeque;
 
 #[derive(Default)]

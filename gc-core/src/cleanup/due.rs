@@ -1,7 +1,7 @@
 //! A finaliser or alarm that waits to be run.
 
 use super::{Callback, Registered};
-use crate::mutator::RawRoot;
+use crate::root::RawRoot;
 use crate::telemetry::JobSpan;
 use std::cmp::Reverse;
 use std::fmt;

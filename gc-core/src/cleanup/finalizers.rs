@@ -1,15 +1,14 @@
 //! The queue of due finalisers, and how a bare heap runs it: one at a time, in order.
 
 use super::{Due, FirstPanic, STALLED_AFTER, Tally};
-use crate::mutator::Site;
-use crate::mutator::local::Thread;
 use crate::object::Panic;
-use crate::sync::{Condvar, Mutex, MutexGuard, per_thread};
-use crate::telemetry::Origin;
+use crate::sync::{Condvar, Mutex, MutexGuard, Thread, per_thread};
+use crate::telemetry::{Origin, Site};
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 per_thread! {
     /// The queue whose finaliser this thread is running.

@@ -3,19 +3,19 @@
 //! The collector only queues it. It runs later, with no lock held and no thread stopped.
 
 mod callback;
+mod counts;
 mod destructors;
 mod due;
 mod finalizers;
-mod tally;
 
 pub use callback::{Alarm, Registration};
 pub(crate) use callback::{Callback, Registered, Timing};
+pub use counts::Running;
+pub(crate) use counts::Tally;
 pub(crate) use destructors::Destructors;
 pub use due::Due;
 pub(crate) use finalizers::Finalizers;
 pub use finalizers::finalize_release;
-pub use tally::Running;
-pub(crate) use tally::Tally;
 
 use crate::object::Panic;
 use std::time::Duration;

@@ -1,14 +1,14 @@
 //! Takes the next step of the major cycle, on whichever thread calls, and keeps the books of it.
 
-use super::Collector;
-use super::books::LastCycle;
-use super::cycle::{Cycle, Stage, Step};
-use super::holdups::{HeldUp, Manner};
 use crate::cleanup::Due;
+use crate::collector::Collector;
+use crate::collector::major::{Cycle, Stage, Step};
+use crate::collector::pacing::schedule::LastCycle;
+use crate::collector::stop::stragglers::{HeldUp, Manner};
 use crate::mutator::Flag;
+use crate::object::abort_on_panic;
 use crate::sync::MutexGuard;
 use crate::telemetry::{Cause, Story, Watch};
-use crate::trace::abort_on_panic;
 use std::sync::Arc;
 use std::time::Instant;
 

@@ -3,20 +3,20 @@
 //! The child of a `fork` has a copy of the heap, and one thread. It can go on with that copy only if
 //! no other thread was in the middle of using it.
 
-use super::Collector;
+use crate::collector::Collector;
 use crate::sync::{Process, alert};
 use std::ops::Deref;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
-pub(super) struct Calls {
+pub(crate) struct Calls {
     /// The last process that was found able to use the heap. Relaxed: any thread can find that.
     process: AtomicU64,
     in_progress: AtomicUsize,
 }
 
 impl Calls {
-    pub(super) fn new() -> Calls {
+    pub(crate) fn new() -> Calls {
         Calls { process: AtomicU64::new(Process::current().0), in_progress: AtomicUsize::new(0) }
     }
 }

@@ -4,37 +4,22 @@
 //! any of them.
 
 mod advance;
-mod backlog;
-mod books;
+mod assist;
+pub(crate) mod audit;
 mod calls;
-mod clean;
-mod compact;
-mod cycle;
-mod holdups;
-mod layout;
-mod mark;
-mod mark_stack;
-mod marking;
+mod major;
 mod minor;
-mod pacer;
-mod pause;
-mod promote;
-mod reached;
+mod pacing;
 mod requests;
-mod schedule;
 mod settle;
-mod survey;
-mod sweep;
-mod table;
+mod stop;
+mod tables;
 mod tasks;
 mod teardown;
-mod tenure;
-mod verify;
-mod waiters;
 
 pub(crate) use advance::{Progress, UNTIL_DONE};
 pub(crate) use calls::Call;
-pub(crate) use holdups::{Manner, Way};
+pub(crate) use stop::stragglers::{Manner, Way};
 pub(crate) use tasks::{Until, Wait};
 
 use crate::cleanup::{Destructors, Finalizers, Tally};
@@ -47,14 +32,14 @@ use crate::object::Panic;
 use crate::stats::Stats;
 use crate::sync::Mutex;
 use crate::telemetry::Warning;
-use books::Books;
 use calls::Calls;
-use cycle::Cycle;
-use holdups::Holdups;
-use pause::Keeper;
+use major::Cycle;
+use pacing::schedule::Books;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
 use std::task::Waker;
+use stop::Keeper;
+use stop::stragglers::Holdups;
 use tasks::Tasks;
 
 pub(crate) struct Collector {

@@ -1,9 +1,10 @@
 //! The collections that a program asks for. They wait for as long as a scope is in their way.
 
-use super::cycle::Stage;
-use super::table::Tables;
-use super::{Collector, Manner, Progress, UNTIL_DONE, layout, verify};
 use crate::cleanup::FirstPanic;
+use crate::collector::audit::{layout, verify};
+use crate::collector::major::Stage;
+use crate::collector::tables::Tables;
+use crate::collector::{Collector, Manner, Progress, UNTIL_DONE};
 use crate::config::{Config, ConfigError};
 use crate::mutator::{Stopped, local};
 use crate::stats::Layout;
@@ -76,7 +77,7 @@ impl Collector {
     }
 
     /// Calls `look` in a stop in which every object is old, and no sweep is in progress.
-    pub(super) fn inspect<R>(&self, mut look: impl FnMut(&Stopped<'_>, &mut Tables) -> R) -> R {
+    pub(crate) fn inspect<R>(&self, mut look: impl FnMut(&Stopped<'_>, &mut Tables) -> R) -> R {
         loop {
             if self.cycle.lock().stage == Stage::Sweep {
                 self.advance(UNTIL_DONE, Manner::Insistent);

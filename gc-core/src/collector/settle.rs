@@ -1,7 +1,7 @@
 //! Runs the users' code that collections have queued, or leaves it to the driver.
 
-use super::Collector;
 use crate::cleanup::FirstPanic;
+use crate::collector::Collector;
 use crate::mutator::Flag;
 use crate::object::Panic;
 use std::sync::atomic::Ordering::Relaxed;
@@ -32,7 +32,7 @@ impl Collector {
     }
 
     /// Called as each cycle begins. A driver takes the queue, and watches its own backlog.
-    pub(super) fn warn_if_backlog_grows(&self) {
+    pub(crate) fn warn_if_backlog_grows(&self) {
         if let Some((waiting @ LONG_BACKLOG.., site)) = self.finalizers.growing_backlog() {
             let message = format_args!(
                 "finalisers are falling behind: {waiting} wait for the running one, which should \

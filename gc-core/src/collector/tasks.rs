@@ -1,7 +1,8 @@
 //! Tasks that wait to enter a scope. Each is woken once, when its own wait is over.
 
-use super::{Collector, Way};
-use crate::mutator::{Flag, contain};
+use crate::collector::{Collector, Way};
+use crate::mutator::Flag;
+use crate::root::contain;
 use crate::sync::Mutex;
 use std::sync::Arc;
 use std::task::{Poll, Waker};
@@ -22,7 +23,7 @@ type WakerSlot = Arc<Mutex<Option<Waker>>>;
 
 /// Grouped, so that a look at them costs the same however many wait.
 #[derive(Default)]
-pub(super) struct Tasks(Mutex<Vec<(Until, Vec<WakerSlot>)>>);
+pub(crate) struct Tasks(Mutex<Vec<(Until, Vec<WakerSlot>)>>);
 
 /// One task's wait.
 pub(crate) struct Wait {

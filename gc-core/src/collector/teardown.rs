@@ -1,7 +1,7 @@
 //! Dropping a heap drops every value, and runs no finaliser.
 
-use super::Collector;
 use crate::cleanup::{Callback, FirstPanic};
+use crate::collector::Collector;
 use crate::executor::Executor;
 use crate::memory::{Bitmap, WORD};
 use crate::object::{Doomed, Object, Panic};

@@ -23,7 +23,7 @@
 //! # Ok::<(), gc_core::HeapError>(())
 //! ```
 
-mod leisure;
+mod idle;
 
 pub use crate::cleanup::{Due, Running};
 pub use crate::executor::Executor;
@@ -37,7 +37,7 @@ use crate::error::HeapError;
 use crate::executor::AnyExecutor;
 use crate::heap::Heap;
 use crate::telemetry::Cause;
-use leisure::Leisure;
+use idle::Leisure;
 use std::any::Any;
 use std::fmt;
 use std::sync::Arc;

@@ -2,8 +2,7 @@
 
 use super::sealed::Target;
 use super::{Brand, Handle, Scope};
-use crate::object::{Object, Slot};
-use crate::trace::{Managed, Relocator, Trace, Tracer};
+use crate::object::{Managed, Object, Relocator, Slot, Trace, Tracer};
 use std::fmt;
 use std::marker::PhantomData;
 

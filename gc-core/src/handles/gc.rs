@@ -3,8 +3,7 @@
 use super::sealed::Target;
 use super::{Brand, Thin};
 use crate::memory::Address;
-use crate::object::Object;
-use crate::trace::{Pointee, Relocator, Trace, Tracer};
+use crate::object::{Object, Pointee, Relocator, Trace, Tracer};
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::NonNull;

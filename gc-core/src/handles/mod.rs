@@ -62,9 +62,9 @@ macro_rules! object_handle {
 
 mod array;
 mod cell;
-mod chore;
 mod conventions;
 mod ephemeron;
+mod expunge;
 mod gc;
 mod lock;
 mod mutex;
@@ -77,8 +77,8 @@ mod weak_array;
 
 pub use array::GcArray;
 pub use cell::GcCell;
-pub(crate) use chore::Tidy;
 pub use ephemeron::{Ephemeron, Ephemeron2, EphemeronN};
+pub(crate) use expunge::Tidy;
 pub use gc::Gc;
 pub use mutex::{GcMutex, GcMutexGuard};
 pub use root::{Root, WeakRoot};

@@ -10,7 +10,7 @@ use super::lock::Lock;
 use super::{Brand, Scope};
 use crate::memory::{Address, Region, Run};
 use crate::mutator::{Contents, Owner};
-use crate::trace::{Access, Managed, Meter, Relocator, Trace, Tracer};
+use crate::object::{Access, Managed, Meter, Relocator, Trace, Tracer};
 use std::cell::UnsafeCell;
 use std::fmt;
 use std::marker::PhantomData;

@@ -2,9 +2,8 @@
 
 use super::gc::Metadata;
 use super::{Brand, Gc, Scope, Weak};
-use crate::mutator::{RawRoot, Signal};
-use crate::object::Object;
-use crate::trace::Pointee;
+use crate::object::{Object, Pointee};
+use crate::root::{RawRoot, Signal};
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;

@@ -3,8 +3,7 @@
 use super::{Gc, Root, or_panic, refuse};
 use crate::error::AllocError;
 use crate::mutator::{Filling, Mutator};
-use crate::object::{Object, Shape};
-use crate::trace::{Managed, Meter, Pointee};
+use crate::object::{Managed, Meter, Object, Pointee, Shape};
 use std::cell::Cell;
 use std::fmt;
 use std::marker::PhantomData;

@@ -1,7 +1,7 @@
 //! `Gc<dyn Trait>` on stable Rust.
 
 use super::Gc;
-use crate::trace::Pointee;
+use crate::object::Pointee;
 use std::ptr::NonNull;
 
 /// A trait object that [`dyn_pointee!`](crate::dyn_pointee) has declared.

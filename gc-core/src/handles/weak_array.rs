@@ -3,8 +3,7 @@
 use super::{Brand, Gc, GcArray, Scope, Thin, or_panic, slot_at};
 use crate::error::AllocError;
 use crate::mutator::Filling;
-use crate::object::{Object, Shape, Slot};
-use crate::trace::{Access, Managed, Trace};
+use crate::object::{Access, Managed, Object, Shape, Slot, Trace};
 use std::fmt;
 
 /// A fixed number of cells, each empty or pointing weakly to a `T`. Any thread may use them.

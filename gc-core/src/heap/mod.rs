@@ -1,7 +1,7 @@
 //! The heap, as a program holds it.
 
-mod chores;
 mod enter;
+mod expunge;
 mod finalize;
 mod inspect;
 

@@ -32,12 +32,11 @@
 
 mod census;
 mod digraph;
-mod graph;
 mod leaks;
 mod paths;
 mod text;
 
+use crate::collector::audit::graph::{Graph, Holding, Node, Source};
 pub use census::{Census, TypeCount};
-pub(crate) use graph::{Graph, Holding, Node, Source, Tie};
 pub use leaks::{Leak, Leaks};
 pub use paths::{Path, Paths, Step};

@@ -2,7 +2,7 @@
 
 use super::text::{self, Label, Plain};
 use super::{Node, Source};
-use crate::mutator::Site;
+use crate::telemetry::Site;
 use hashbrown::HashMap;
 use std::cmp::Reverse;
 use std::fmt;

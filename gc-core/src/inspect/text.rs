@@ -38,7 +38,7 @@ pub(super) fn list(
 
 #[cfg(feature = "serde")]
 pub(super) fn place<S: serde::Serializer>(
-    site: &crate::mutator::Site,
+    site: &crate::telemetry::Site,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
     serializer.collect_str(site)
@@ -46,7 +46,7 @@ pub(super) fn place<S: serde::Serializer>(
 
 #[cfg(feature = "serde")]
 pub(super) fn optional_place<S: serde::Serializer>(
-    site: &Option<crate::mutator::Site>,
+    site: &Option<crate::telemetry::Site>,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
     serde::Serialize::serialize(&site.map(ToString::to_string), serializer)

@@ -7,9 +7,8 @@
 use super::log::{push_slot, try_push};
 use super::{Contents, Events, Log, Mutator, Phase};
 use crate::memory::{Address, Region, Run};
-use crate::object::{Object, Slot};
+use crate::object::{Access, Edges, Object, Slot, Tracer};
 use crate::space::Block;
-use crate::trace::{Access, Edges, Tracer};
 
 /// A thread hands its shaded objects to the marker in batches of this many, or at the next stop.
 const SHADED_BATCH: usize = 256;

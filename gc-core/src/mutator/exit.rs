@@ -1,10 +1,11 @@
 //! Leaving the outermost scope, which frees its objects at once if none has escaped.
 
 use super::log::ScopeLog;
-use super::{Events, Flag, Log, Mutator, Site, Usage, local};
+use super::{Events, Flag, Log, Mutator, Usage, local};
 use crate::memory::{Run, forbid, poison};
 use crate::object::{Doomed, Filler};
 use crate::space::Block;
+use crate::telemetry::Site;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A thread adds to the shared load in steps of at least this many bytes, to keep off its line.

@@ -100,13 +100,3 @@ pub(super) fn vacate_all() {
     });
     vacated.iter().for_each(|mutator| mutator.vacate());
 }
-
-/// Differs between any two running threads, and works in thread-locals' destructors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Thread(usize);
-
-impl Thread {
-    pub(crate) fn current() -> Thread {
-        LAST.with(|last| Thread(std::ptr::from_ref(last).addr()))
-    }
-}

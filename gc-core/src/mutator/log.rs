@@ -1,12 +1,12 @@
 //! What one thread has done since the last minor collection.
 
-use super::{RootSlot, Usage};
+use super::Usage;
 use crate::cleanup::Registered;
 use crate::error::AllocError;
 use crate::memory::{Address, Run};
-use crate::object::{Object, Slot};
+use crate::object::{Object, Relocator, Slot};
+use crate::root::RootSlot;
 use crate::space::Block;
-use crate::trace::Relocator;
 use std::sync::Arc;
 
 /// An entry takes a stop about as long as this many surviving bytes do.

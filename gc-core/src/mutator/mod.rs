@@ -2,31 +2,29 @@
 
 mod alloc;
 mod barrier;
-mod chores;
 mod exit;
+mod expunge;
 mod gate;
 mod load;
 pub(crate) mod local;
 mod log;
 mod owner;
-mod root;
+mod roots;
 mod shared;
-mod signal;
 mod stop;
 
 pub(crate) use alloc::Filling;
-pub(crate) use chores::Agenda;
 pub(crate) use exit::{Departure, TICK_BYTES};
+pub(crate) use expunge::Agenda;
 pub(crate) use gate::{Flag, Gate, Queued};
 pub(crate) use log::{Contents, Droppable, Log};
 pub(crate) use owner::Owner;
-pub(crate) use root::{RawRoot, RootSlot, Site};
 pub(crate) use shared::{Phase, Shared};
-pub(crate) use signal::{Signal, contain};
 pub(crate) use stop::{Holdup, Stopped, Stopper};
 
 use crate::memory::Address;
 use crate::sync::alert;
+use crate::telemetry::Site;
 use gate::Presence;
 use load::{Load, Usage};
 use std::cell::{Cell, RefCell};

@@ -1,9 +1,10 @@
 //! What all the threads of one heap share.
 
-use super::chores::Chores;
-use super::{Gate, Load, Mutator, Signal, local};
+use super::expunge::Chores;
+use super::{Gate, Load, Mutator, local};
 use crate::config::Config;
 use crate::object::Object;
+use crate::root::Signal;
 use crate::space::Spaces;
 use crate::sync::Mutex;
 use crate::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};

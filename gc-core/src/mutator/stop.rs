@@ -1,7 +1,8 @@
 //! Stopping the world, or giving up on it.
 
-use super::{Log, Mutator, Phase, Shared, Site, local};
+use super::{Log, Mutator, Phase, Shared, local};
 use crate::sync::{Instant, sleep, spin_loop, yield_now};
+use crate::telemetry::Site;
 use std::cell::RefMut;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;

@@ -8,20 +8,27 @@
 //!
 //! Gaps between objects start with a filler word, so that a chunk can be walked from end to end.
 
-mod doomed;
+mod dead;
+mod derive_checks;
 mod header;
+mod meter;
 mod shape;
 mod slot;
+mod trace;
+mod visitors;
 mod walk;
 
-pub(crate) use doomed::{Doomed, Panic};
+pub(crate) use dead::{Doomed, Panic};
 pub(crate) use header::Filler;
+pub use meter::Meter;
 pub(crate) use shape::{Footprint, Kind, Shape};
 pub(crate) use slot::Slot;
+pub use trace::{Managed, Pointee, Trace};
+pub(crate) use visitors::{Access, Edges, abort_on_panic};
+pub use visitors::{Relocator, Tracer};
 pub(crate) use walk::{Piece, walk};
 
 use crate::memory::{Address, ChunkHeader, Region, Run, WORD, allow, is_forbidden};
-use crate::trace::{Relocator, Tracer};
 use header::Word;
 use std::num::NonZeroUsize;
 use std::ops::Range;

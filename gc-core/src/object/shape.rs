@@ -3,7 +3,7 @@
 use super::header::{Filler, Word};
 use super::{Object, Slot};
 use crate::memory::{Address, Run, WORD, allow};
-use crate::trace::{Relocator, Trace, Tracer};
+use crate::object::{Relocator, Trace, Tracer};
 use std::ops::Range;
 use std::ptr::slice_from_raw_parts_mut;
 

@@ -2,7 +2,7 @@
 
 use super::Object;
 use crate::memory::Address;
-use crate::trace::{Relocator, Trace, Tracer};
+use crate::object::{Relocator, Trace, Tracer};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 

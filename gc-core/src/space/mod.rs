@@ -5,13 +5,13 @@ mod best_fit;
 mod free_list;
 mod nursery;
 mod old;
+mod pool;
 mod run_queue;
-mod supply;
 
 pub(crate) use free_list::FreeList;
 pub(crate) use nursery::{Block, MAX_YOUNG_BYTES, Nursery};
 pub(crate) use old::{Large, OldSpace, Unswept};
-pub(crate) use supply::Supply;
+pub(crate) use pool::Supply;
 
 use crate::config::Config;
 use crate::error::AllocError;

@@ -40,3 +40,16 @@ pub(crate) fn abort(message: &str) -> ! {
     let _ = std::io::Write::write_all(&mut std::io::stderr(), message.as_bytes());
     std::process::abort()
 }
+
+/// Differs between any two running threads, and works in thread-locals' destructors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Thread(usize);
+
+impl Thread {
+    pub(crate) fn current() -> Thread {
+        per_thread! {
+         static PLACE: u8 = const { 0 };
+        }
+        PLACE.with(|place| Thread(std::ptr::from_ref(place).addr()))
+    }
+}

@@ -3,15 +3,15 @@
 //! A subscriber is users' code. So nothing here is called in a stop or under a lock, and every
 //! call to one goes through [`tell`].
 
+mod cycle;
 mod entered;
 mod origin;
-mod spans;
-mod story;
+mod step;
 mod warning;
 
+pub(crate) use cycle::{Ending, Story};
 pub use origin::{JobSpan, Origin};
-pub(crate) use spans::{Figures, Kind, Watch};
-pub(crate) use story::{Ending, Story};
+pub(crate) use step::{Figures, Kind, Watch};
 pub(crate) use warning::Warning;
 
 use crate::object::Panic;
@@ -21,6 +21,9 @@ use std::io::Write;
 use tracing::subscriber::NoSubscriber;
 
 pub(crate) const TARGET: &str = "gc";
+
+/// A place in a program's source.
+pub(crate) type Site = &'static std::panic::Location<'static>;
 
 /// Why a collection began.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! Warnings, which are rate-limited.
 
 use super::{TARGET, has_subscriber, print, tell};
-use crate::mutator::Site;
+use crate::telemetry::Site;
 use parking_lot::Mutex;
 use std::fmt;
 use std::time::{Duration, Instant};

@@ -1,0 +1,193 @@
+//! The marker. It runs beside the mutators, and through their minor collections.
+
+pub(crate) mod overflow;
+pub(crate) mod parallel;
+pub(crate) mod set;
+pub(crate) mod stack;
+
+use crate::collector::major::mark::stack::MarkStack;
+use crate::collector::tables::ephemerons::Waiters;
+use crate::memory::BitWriter;
+use crate::mutator::Shared;
+use crate::object::{Access, Edges, Kind, Object, Tracer};
+use std::ops::Range;
+
+/// The objects of one batch are fetched while those of the one before are scanned.
+const BATCH: usize = 32;
+
+/// A longer sequence is scanned in steps of this many elements, so that no slice is long.
+const STEP: usize = 512;
+
+/// A leaf's bytes are not read, so marking it is no more work than this.
+const LEAF_WORK: usize = 64;
+
+/// Looking through a chunk's backlog, and finding everything marked already.
+const SEARCH_WORK: usize = 256;
+
+/// Less of a sequence is not worth sharing with another thread.
+const LEAST_SHARED: usize = 64 << 10;
+
+/// Aligned, since two threads may each be writing one.
+#[derive(Default)]
+#[repr(align(128))]
+pub(crate) struct Marker {
+    cycle: u64,
+    stack: MarkStack,
+    /// Popped from the stack, and on their way to the cache.
+    fetching: Vec<Object>,
+    /// Marked sequences, each with the elements that are yet to be scanned.
+    sequences: Vec<(Object, Range<usize>)>,
+    ephemerons: Waiters,
+    marked_bytes: usize,
+}
+
+impl Marker {
+    pub(crate) fn new(cycle: u64, stack_limit: usize) -> Marker {
+        Marker { cycle, stack: MarkStack::new(stack_limit), ..Marker::default() }
+    }
+
+    pub(crate) fn marked_bytes(&self) -> usize {
+        self.marked_bytes
+    }
+
+    pub(crate) fn overflows(&self) -> u64 {
+        self.stack.overflows()
+    }
+
+    #[inline]
+    pub(crate) fn reach(&mut self, object: Object) {
+        self.stack.push_white(&mut [object]);
+    }
+
+    pub(crate) fn is_done(&self, shared: &Shared) -> bool {
+        self.is_drained() && !self.ephemerons.has_ready() && shared.shaded.lock().is_empty()
+    }
+
+    /// Whether it has followed every strong pointer of what it has reached.
+    pub(crate) fn is_drained(&self) -> bool {
+        self.stack.is_empty() && self.fetching.is_empty() && self.sequences.is_empty()
+    }
+
+    pub(crate) fn has_waiting_ephemerons(&self) -> bool {
+        self.ephemerons.has_waiting()
+    }
+
+    /// Takes on the ephemerons that `other` has reached.
+    pub(crate) fn take_ephemerons(&mut self, other: &mut Marker) {
+        self.ephemerons.take_ready(&mut other.ephemerons);
+    }
+
+    /// Gives about half its work to `other`, which is drained, if it has enough.
+    pub(crate) fn share_with(&mut self, other: &mut Marker) {
+        for (sequence, own) in
+            self.sequences.iter_mut().filter(|(_, own)| own.len() >= LEAST_SHARED)
+        {
+            let middle = own.start + own.len() / 2;
+            other.sequences.push((*sequence, middle..std::mem::replace(&mut own.end, middle)));
+        }
+        self.stack.share_with(&mut other.stack);
+    }
+
+    /// Marks until nothing is left or `budget` is spent, and returns the work done.
+    pub(crate) fn work(&mut self, shared: &Shared, budget: usize) -> usize {
+        self.drain_and(budget, |marker, edges| marker.find_more(shared, edges))
+    }
+
+    /// As [`work`](Self::work), but leaves ephemerons and what mutators have shaded.
+    pub(crate) fn drain(&mut self, budget: usize) -> usize {
+        self.drain_and(budget, |_, _| None)
+    }
+
+    #[inline]
+    fn drain_and(
+        &mut self,
+        budget: usize,
+        find_more: impl Fn(&mut Marker, &mut Edges) -> Option<usize>,
+    ) -> usize {
+        let (mut work, mut batch, mut edges) = (0, Vec::new(), Edges::default());
+        while work < budget {
+            // Sequences go first: the more the backlog holds, the more orderly the reading.
+            if let Some((sequence, left)) = self.sequences.pop() {
+                work += self.scan_step(sequence, left, &mut edges);
+                continue;
+            }
+            std::mem::swap(&mut batch, &mut self.fetching);
+            self.stack.pop_into(&mut self.fetching, BATCH);
+            self.fetching.iter().for_each(|object| object.prefetch());
+            if !batch.is_empty() {
+                work += self.scan(&batch, false, &mut edges);
+                batch.clear();
+            } else if self.fetching.is_empty() && !self.stack.is_empty() {
+                work += SEARCH_WORK;
+            } else if self.fetching.is_empty() {
+                let Some(more) = find_more(self, &mut edges) else { break };
+                work += more;
+            }
+        }
+        work
+    }
+
+    fn scan_step(&mut self, sequence: Object, left: Range<usize>, edges: &mut Edges) -> usize {
+        let (start, end) = (left.start, left.end.min(left.start + STEP));
+        if end < left.end {
+            self.sequences.push((sequence, end..left.end));
+        }
+        let sink = |edges: &mut [Object]| self.stack.push_white(edges);
+        Tracer::run(Access::Snapshot(self.cycle), edges, sink, |tracer| {
+            sequence.trace(start..end, tracer)
+        });
+        (end - start) * sequence.shape().element_bytes.max(1)
+    }
+
+    /// Turns to the other sources of work when the stack is empty.
+    fn find_more(&mut self, shared: &Shared, edges: &mut Edges) -> Option<usize> {
+        // Several at a time, so that the cache misses of those that must wait overlap.
+        let mut examined = 0;
+        while examined < BATCH && self.ephemerons.has_ready() {
+            if let Some(data) = self.ephemerons.examine(Object::is_white).and_then(|it| it.data) {
+                self.reach(data);
+            }
+            examined += 1;
+        }
+        if examined > 0 {
+            return Some(examined * LEAF_WORK);
+        }
+        let shaded = shared.shaded.lock().pop()?;
+        Some(self.scan(&shaded, true, edges))
+    }
+
+    /// Marks and scans the objects. If mutators have not marked them, some may be done already.
+    /// One that another thread marks at the same moment is scanned twice, which does no harm.
+    #[inline]
+    fn scan(&mut self, objects: &[Object], are_shaded: bool, edges: &mut Edges) -> usize {
+        let Marker { stack, sequences, ephemerons, .. } = self;
+        let mut totals = (0, 0);
+        let visit = |tracer: &mut Tracer<'_>| {
+            let (mut marks, mut marked, mut work) = (BitWriter::default(), 0, 0);
+            for &object in objects {
+                let (extent, len) = (object.extent(), object.len());
+                if !marks.set_run(&object.chunk_header().marks, extent) && !are_shaded {
+                    continue;
+                }
+                marked += extent.bytes();
+                ephemerons.wake(object);
+                let kind = object.shape().kind;
+                if kind == Kind::Strong && len <= STEP {
+                    work += extent.bytes();
+                    object.trace(0..len, tracer);
+                    continue;
+                }
+                work += extent.bytes().min(LEAF_WORK);
+                match kind {
+                    Kind::Leaf | Kind::WeakCells => {}
+                    Kind::Ephemeron => ephemerons.add(object),
+                    Kind::Strong => sequences.push((object, 0..len)),
+                }
+            }
+            totals = (marked - marks.finish(), work);
+        };
+        Tracer::run(Access::Snapshot(self.cycle), edges, |edges| stack.push_white(edges), visit);
+        self.marked_bytes += totals.0;
+        totals.1
+    }
+}

@@ -1,0 +1,126 @@
+//! Copies young objects to the major heap.
+
+use crate::collector::tables::ephemerons::Waiters;
+use crate::memory::{Address, Run};
+use crate::mutator::Stopped;
+use crate::object::{Kind, Object, Relocator};
+use crate::space::Spaces;
+
+const PREFETCH_BYTES: usize = 1024;
+
+pub(crate) struct Promoter<'a> {
+    spaces: &'a mut Spaces,
+    /// The free run that is being filled.
+    room: Run,
+    /// Whether the open cycle keeps the copies.
+    is_black: bool,
+    /// Copies whose fields still point to young objects.
+    unscanned: Vec<Object>,
+    ephemerons: Waiters,
+    /// Copies that hold weak pointers.
+    weak: Vec<Object>,
+    promoted: usize,
+}
+
+impl<'a> Promoter<'a> {
+    /// `spaces` has reserved room for every young object.
+    pub(crate) fn new(_: &Stopped<'_>, spaces: &'a mut Spaces, is_black: bool) -> Promoter<'a> {
+        Promoter {
+            spaces,
+            room: Run::default(),
+            is_black,
+            unscanned: Vec::with_capacity(256),
+            ephemerons: Waiters::default(),
+            weak: Vec::new(),
+            promoted: 0,
+        }
+    }
+
+    /// Where `object` is once it is old.
+    #[inline]
+    pub(crate) fn promote(&mut self, object: Object) -> Object {
+        if !object.is_young() {
+            return object;
+        }
+        object.forwarded().unwrap_or_else(|| self.copy(object))
+    }
+
+    #[inline]
+    fn copy(&mut self, object: Object) -> Object {
+        let (shape, footprint) = (object.shape(), object.footprint());
+        let bytes = footprint.reserved();
+        let room = self.room.take_front(bytes).unwrap_or_else(|| self.next_room(bytes));
+        (room + PREFETCH_BYTES).min(self.room.end).prefetch();
+        // SAFETY: the world is stopped, and the room was free.
+        let copy = unsafe {
+            let copy = object.move_to(footprint.pad(room), footprint);
+            object.forward_to(copy);
+            copy
+        };
+        // Reading the copy's header would wait for its cache line.
+        copy.enrol_as(
+            shape,
+            Run::at(copy.value() - footprint.prefix, footprint.bytes),
+            self.is_black,
+        );
+        self.promoted += footprint.bytes;
+        match shape.kind {
+            Kind::Leaf => {}
+            Kind::Strong => self.unscanned.push(copy),
+            Kind::WeakCells => self.weak.push(copy),
+            Kind::Ephemeron => {
+                self.weak.push(copy);
+                self.ephemerons.add(copy);
+            }
+        }
+        self.ephemerons.wake(object);
+        copy
+    }
+
+    #[inline(never)]
+    fn next_room(&mut self, bytes: usize) -> Address {
+        self.give_back_room();
+        let run = self.spaces.take_run(bytes).expect("room for every survivor was reserved");
+        self.room = Run { start: run.start + bytes, ..run };
+        run.start
+    }
+
+    fn give_back_room(&mut self) {
+        // SAFETY: this is the unused end of a free run.
+        unsafe { self.spaces.old.free.insert(std::mem::take(&mut self.room)) };
+    }
+
+    /// Promotes what `visit` shows to its relocator.
+    #[inline]
+    pub(crate) fn relocate(&mut self, visit: impl FnOnce(&mut Relocator<'_>)) {
+        visit(&mut Relocator::new(&mut |target| self.promote(target)));
+    }
+
+    /// Promotes all that the copies so far point to. Doing so early keeps a structure together.
+    #[inline]
+    pub(crate) fn follow_strong_pointers(&mut self) {
+        while let Some(copy) = self.unscanned.pop() {
+            // SAFETY: the world is stopped, and the marker never scans a new copy.
+            self.relocate(|relocator| unsafe { copy.relocate_fields(relocator) });
+        }
+    }
+
+    /// Promotes everything that is still reachable. Returns the bytes, and the weak copies.
+    pub(crate) fn finish(mut self) -> (usize, Vec<Object>) {
+        self.follow_strong_pointers();
+        while self.ephemerons.has_ready() {
+            if let Some(complete) = self.ephemerons.examine(|key| survivor(key).is_none()) {
+                complete.ephemeron.weak_slots()[0].update(|data| Some(self.promote(data)));
+                self.follow_strong_pointers();
+            }
+        }
+        self.give_back_room();
+        (self.promoted, self.weak)
+    }
+}
+
+/// Where `object` is now, unless it is young and has not been promoted.
+#[inline]
+pub(crate) fn survivor(object: Object) -> Option<Object> {
+    if object.is_young() { object.forwarded() } else { Some(object) }
+}

@@ -1,0 +1,125 @@
+//! The lists of old roots, finalisers and weak objects, which are scanned a little at a time.
+
+pub(crate) mod ephemerons;
+
+use crate::cleanup::Registered;
+use crate::memory::Address;
+use crate::object::Object;
+use crate::root::RootSlot;
+use crate::stats::Stats;
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+/// A stop waits for at most one segment's scan.
+const SEGMENT: usize = 256;
+
+/// Every entry's object is old, and is allocated: a cycle removes or marks it before the sweep.
+#[derive(Default)]
+pub(crate) struct Tables {
+    pub(crate) roots: Table<Arc<RootSlot>>,
+    pub(crate) finalizers: Table<Registered>,
+    pub(crate) last_finalizers: Table<Registered>,
+    /// Weak cells, weak arrays and ephemerons.
+    pub(crate) weak: Table<Object>,
+    /// How many cells those have.
+    pub(crate) weak_cells: usize,
+}
+
+impl Tables {
+    pub(crate) fn add_weak(&mut self, object: Object) {
+        self.weak_cells += object.len();
+        self.weak.push(object);
+    }
+
+    pub(crate) fn report(&self, stats: &mut Stats) {
+        (stats.roots, stats.weak_cells) = (self.roots.len(), self.weak_cells);
+    }
+}
+
+/// Adding an entry and beginning a scan take constant time, however long it is.
+pub(crate) struct Table<T> {
+    unscanned: VecDeque<Vec<T>>,
+    scanned: VecDeque<Vec<T>>,
+    len: usize,
+}
+
+impl<T> Default for Table<T> {
+    fn default() -> Table<T> {
+        Table { unscanned: VecDeque::new(), scanned: VecDeque::new(), len: 0 }
+    }
+}
+
+/// What a scan reads of an entry was often last written by another core.
+pub(crate) trait Entry {
+    fn prefetch(&self);
+}
+
+impl Entry for Arc<RootSlot> {
+    #[inline]
+    fn prefetch(&self) {
+        Address::of(Arc::as_ptr(self)).prefetch();
+    }
+}
+
+impl Entry for Registered {
+    #[inline]
+    fn prefetch(&self) {
+        Address::of(Arc::as_ptr(&self.callback)).prefetch();
+    }
+}
+
+impl Entry for Object {
+    #[inline]
+    fn prefetch(&self) {
+        self.header_address().prefetch();
+    }
+}
+
+impl<T: Entry> Table<T> {
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Adds an entry that the scan in progress need not see.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, entry: T) {
+        self.len += 1;
+        match self.scanned.back_mut().filter(|last| last.len() < SEGMENT) {
+            Some(last) => last.push(entry),
+            None => self.add_segment().push(entry),
+        }
+    }
+
+    #[cold]
+    fn add_segment(&mut self) -> &mut Vec<T> {
+        self.scanned.push_back_mut(Vec::with_capacity(SEGMENT))
+    }
+
+    pub(crate) fn begin_scan(&mut self) {
+        assert!(self.unscanned.is_empty(), "the last scan has ended");
+        std::mem::swap(&mut self.unscanned, &mut self.scanned);
+    }
+
+    /// Shows some entries to `keep`, and keeps those that it hands back. Returns how many it
+    /// showed, or `None` once the scan has ended.
+    pub(crate) fn scan_some(&mut self, keep: impl FnMut(T) -> Option<T>) -> Option<usize> {
+        let segment = self.unscanned.pop_front()?;
+        let shown = segment.len();
+        self.len -= shown;
+        segment.iter().for_each(T::prefetch);
+        segment.into_iter().filter_map(keep).for_each(|entry| self.push(entry));
+        Some(shown)
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &T> {
+        self.unscanned.iter().chain(&self.scanned).flatten()
+    }
+
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.unscanned.iter_mut().chain(&mut self.scanned).flatten()
+    }
+}
