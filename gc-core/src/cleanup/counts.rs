@@ -6,23 +6,23 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 #[derive(Debug, Default)]
-pub(crate) struct Tally {
+pub(crate) struct FinalizerCounts {
     registered: AtomicU64,
     /// Taken out of a table: found due, or found cancelled.
     removed: AtomicU64,
     started: AtomicU64,
     finished: AtomicU64,
     /// Jobs that ended as the next one started, and so are in neither count above.
-    renewed: Apart,
+    renewed: CachePadded,
     failed: AtomicU64,
 }
 
 /// Keeps the count of a thread that runs finalisers off the cache line of those that register them.
 #[derive(Debug, Default)]
 #[repr(align(128))]
-struct Apart(AtomicU64);
+struct CachePadded(AtomicU64);
 
-impl Tally {
+impl FinalizerCounts {
     /// Counts a registration, and returns its place among them all.
     #[inline]
     pub(crate) fn register(&self) -> u64 {
@@ -58,12 +58,12 @@ impl Tally {
 
 /// Counts an executor's job among the heap's running finalisers, until it is dropped.
 #[derive(Debug)]
-pub struct Running(Arc<Tally>);
+pub struct Running(Arc<FinalizerCounts>);
 
 impl Running {
-    pub(crate) fn new(tally: &Arc<Tally>) -> Running {
-        tally.start();
-        Running(Arc::clone(tally))
+    pub(crate) fn new(counts: &Arc<FinalizerCounts>) -> Running {
+        counts.start();
+        Running(Arc::clone(counts))
     }
 
     /// Counts the job as ended, and another as started. It costs less than a new `Running`.

@@ -2,7 +2,7 @@
 
 use super::STALLED_AFTER;
 use crate::executor::Executor;
-use crate::object::{Doomed, Panic};
+use crate::object::{DeadValues, Panic};
 use crate::sync::{Condvar, Mutex, MutexGuard, Thread};
 use std::collections::VecDeque;
 
@@ -15,14 +15,14 @@ pub(crate) struct Destructors {
 #[derive(Default)]
 struct State {
     /// Each with its number.
-    queue: VecDeque<(u64, Doomed)>,
+    queue: VecDeque<(u64, DeadValues)>,
     added: u64,
     /// The batches being destroyed.
     running: Vec<(u64, Thread)>,
 }
 
 impl Destructors {
-    pub(crate) fn add(&self, batch: Doomed) {
+    pub(crate) fn add(&self, batch: DeadValues) {
         if !batch.is_empty() {
             let state = &mut *self.state.lock();
             state.queue.push_back((state.added, batch));

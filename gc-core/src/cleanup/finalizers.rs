@@ -1,6 +1,6 @@
 //! The queue of due finalisers, and how a bare heap runs it: one at a time, in order.
 
-use super::{Due, FirstPanic, STALLED_AFTER, Tally};
+use super::{Due, FinalizerCounts, FirstPanic, STALLED_AFTER};
 use crate::object::Panic;
 use crate::sync::{Condvar, Mutex, MutexGuard, Thread, per_thread};
 use crate::telemetry::{Origin, Site};
@@ -86,7 +86,12 @@ impl Finalizers {
 
     /// Runs the queue until it is empty, or leaves it to the thread that is running it already.
     /// With `waits`, it waits for that thread.
-    pub(crate) fn run(self: &Arc<Self>, waits: bool, tally: &Tally, panics: &mut FirstPanic) {
+    pub(crate) fn run(
+        self: &Arc<Self>,
+        waits: bool,
+        counts: &FinalizerCounts,
+        panics: &mut FirstPanic,
+    ) {
         let mut state = self.state.lock();
         if !self.wait_for_turn(&mut state, waits) || state.queue.is_empty() {
             return;
@@ -96,7 +101,7 @@ impl Finalizers {
             state.runner = Some(Thread::current());
             state.taken += 1;
             state.started_at = Some(due.location());
-            MutexGuard::unlocked(&mut state, || run_one(due, tally, panics));
+            MutexGuard::unlocked(&mut state, || run_one(due, counts, panics));
             if state.runner != Some(Thread::current()) && !self.wait_for_turn(&mut state, waits) {
                 break;
             }
@@ -127,14 +132,14 @@ impl Finalizers {
     }
 }
 
-fn run_one(due: Due, tally: &Tally, panics: &mut FirstPanic) {
+fn run_one(due: Due, counts: &FinalizerCounts, panics: &mut FirstPanic) {
     if due.is_cancelled() {
         return;
     }
-    tally.start();
+    counts.start();
     if let Some(panic) = Panic::catch(|| "finalizer", || due.run_in_span()) {
-        tally.fail();
+        counts.fail();
         panics.add(panic);
     }
-    tally.finish();
+    counts.finish();
 }

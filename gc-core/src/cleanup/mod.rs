@@ -10,8 +10,8 @@ mod finalizers;
 
 pub use callback::{Alarm, Registration};
 pub(crate) use callback::{Callback, Registered, Timing};
+pub(crate) use counts::FinalizerCounts;
 pub use counts::Running;
-pub(crate) use counts::Tally;
 pub(crate) use destructors::Destructors;
 pub use due::Due;
 pub(crate) use finalizers::Finalizers;

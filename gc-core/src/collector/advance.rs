@@ -4,11 +4,11 @@ use crate::cleanup::Due;
 use crate::collector::Collector;
 use crate::collector::major::{Cycle, Stage, Step};
 use crate::collector::pacing::schedule::LastCycle;
-use crate::collector::stop::stragglers::{HeldUp, Manner};
+use crate::collector::stop::stragglers::{HeldUp, Priority};
 use crate::mutator::Flag;
 use crate::object::abort_on_panic;
 use crate::sync::MutexGuard;
-use crate::telemetry::{Cause, Story, Watch};
+use crate::telemetry::{Cause, CycleSpan, StepSpan};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -28,42 +28,42 @@ pub(crate) enum Progress {
 
 impl Collector {
     /// The caller holds no lock, and is in no scope of this heap.
-    pub(crate) fn advance(&self, budget: usize, manner: Manner) -> Progress {
+    pub(crate) fn advance(&self, budget: usize, priority: Priority) -> Progress {
         // The subscriber must not run under the lock, so look first and come back.
-        let Some(stage) = self.lock_cycle(manner).map(|cycle| cycle.stage) else {
+        let Some(stage) = self.lock_cycle(priority).map(|cycle| cycle.stage) else {
             return Progress::Busy;
         };
         if !self.books.lock().has_major_work() {
             return Progress::Idle;
         }
-        if stage.is_stop() && self.is_held_up(manner) {
+        if stage.is_stop() && self.is_held_up(priority) {
             return Progress::HeldUp;
         }
-        let story = self.books.lock().story.clone();
-        let watch = Watch::open(stage.kind(), story.as_deref());
+        let cycle_span = self.books.lock().cycle_span.clone();
+        let span = StepSpan::open(stage.kind(), cycle_span.as_deref());
 
-        let Some(mut cycle) = self.lock_cycle(manner) else { return Progress::Busy };
+        let Some(mut cycle) = self.lock_cycle(priority) else { return Progress::Busy };
         if cycle.stage != stage || !self.books.lock().has_major_work() {
             drop(cycle);
             return Progress::Worked(0);
         }
-        let stepped = abort_on_panic(|| self.take_step(&mut cycle, budget, manner));
+        let stepped = abort_on_panic(|| self.take_step(&mut cycle, budget, priority));
         drop(cycle);
 
-        self.close_watch(watch, stepped.as_ref().map(|(step, _)| &step.figures));
+        self.close_span(span, stepped.as_ref().map(|(step, _)| &step.figures));
         let Ok((step, ended)) = stepped else { return Progress::HeldUp };
-        if let Some(story) = step.began {
-            story.tell_beginning();
+        if let Some(cycle_span) = step.began {
+            cycle_span.open();
             self.warn_if_backlog_grows();
         }
         drop(ended);
         Progress::Worked(step.work)
     }
 
-    fn lock_cycle(&self, manner: Manner) -> Option<MutexGuard<'_, Cycle>> {
-        match manner {
-            Manner::Casual => self.cycle.try_lock(),
-            Manner::Insistent => Some(self.cycle.lock()),
+    fn lock_cycle(&self, priority: Priority) -> Option<MutexGuard<'_, Cycle>> {
+        match priority {
+            Priority::Optional => self.cycle.try_lock(),
+            Priority::Required => Some(self.cycle.lock()),
         }
     }
 
@@ -72,10 +72,10 @@ impl Collector {
         &self,
         cycle: &mut Cycle,
         budget: usize,
-        manner: Manner,
-    ) -> Result<(Step, Option<Arc<Story>>), HeldUp> {
+        priority: Priority,
+    ) -> Result<(Step, Option<Arc<CycleSpan>>), HeldUp> {
         let began = Instant::now();
-        let mut step = cycle.step(self, budget, manner)?;
+        let mut step = cycle.step(self, budget, priority)?;
         let took = began.elapsed();
         cycle.cost += took;
         {
@@ -93,7 +93,7 @@ impl Collector {
     }
 
     /// The caller still holds the cycle's lock, so no marker runs beside the trimming.
-    fn end_cycle(&self, cycle: Cycle) -> Option<Arc<Story>> {
+    fn end_cycle(&self, cycle: Cycle) -> Option<Arc<CycleSpan>> {
         let Cycle { mut ending, cost, marker, sweeper, .. } = cycle;
         let (heap_before, threads) = (self.heap_bytes(), self.shared.threads());
         let (major, nursery, alarms) = {
@@ -119,11 +119,11 @@ impl Collector {
         self.finalizers.add(alarms);
 
         let books = &mut *self.books.lock();
-        let story = books.story.take()?;
-        story.end(ending);
+        let cycle_span = books.cycle_span.take()?;
+        cycle_span.end(ending);
         let stats = &mut books.stats;
         stats.major_collections += 1;
-        stats.forced_collections += u64::from(story.cause == Cause::Request);
+        stats.forced_collections += u64::from(cycle_span.cause == Cause::Request);
         stats.compactions += u64::from(ending.is_compacted);
         stats.mark_stack_overflows += marker.overflows();
         stats.live_bytes = ending.marked;
@@ -131,9 +131,9 @@ impl Collector {
         books.last_cycle = LastCycle { ended: Instant::now(), cost, holes };
         self.shared.gate.set(Flag::Behind, false);
         if books.ends_relief() {
-            self.shared.gate.set(Flag::Starved, false);
+            self.shared.gate.set(Flag::OutOfMemory, false);
         }
-        Some(story)
+        Some(cycle_span)
     }
 
     fn trim(&self, major: usize, nursery: usize) {

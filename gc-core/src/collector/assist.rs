@@ -1,8 +1,8 @@
 //! What mutators do for the collector, between their scopes.
 
-use crate::collector::{Collector, Manner, Progress, UNTIL_DONE, Way};
+use crate::collector::{Backoff, Collector, Priority, Progress, UNTIL_DONE};
 use crate::memory::prefault;
-use crate::mutator::{Departure, Flag, TICK_BYTES};
+use crate::mutator::{Flag, ScopeExit, TICK_BYTES};
 use crate::stats::Bytes;
 use crate::sync::sleep;
 use crate::telemetry::{self, Cause, Site};
@@ -33,8 +33,8 @@ impl Drop for Claim<'_> {
 
 impl Collector {
     /// Collects as much as the scope that has just ended calls for. Returns whether it did any.
-    pub(crate) fn pace(&self, departure: &Departure) -> bool {
-        let is_stressed = departure.is_careful && {
+    pub(crate) fn pace(&self, exit: &ScopeExit) -> bool {
+        let is_stressed = exit.is_checked && {
             let config = &self.books.lock().config;
             config.stress && !config.manual
         };
@@ -45,19 +45,19 @@ impl Collector {
         if is_stressed {
             self.collect_minor_unless_claimed(Cause::Stress);
             self.books.lock().request_any_cycle(Cause::Stress);
-            self.advance(STRESS_WORK, Manner::Casual);
+            self.advance(STRESS_WORK, Priority::Optional);
             return true;
         }
-        let mut debt = self.charge_young(departure.ticks * TICK_BYTES);
+        let mut debt = self.charge_young(exit.ticks * TICK_BYTES);
         let has_collected =
-            departure.is_minor_due && self.collect_minor_unless_claimed(Cause::Allocation);
+            exit.is_minor_due && self.collect_minor_unless_claimed(Cause::Allocation);
         if has_collected {
             self.keep_warm();
             debt = debt.max(self.plan_slice());
         }
-        self.pay(debt, Manner::Casual);
+        self.pay(debt, Priority::Optional);
         if has_collected {
-            self.warn_if_nearly_full(departure.site);
+            self.warn_if_nearly_full(exit.site);
         }
         has_collected || debt > 0
     }
@@ -87,7 +87,7 @@ impl Collector {
             return false;
         }
         let _claim = Claim(&self.is_minor_claimed);
-        self.collect_minor(cause, Manner::Casual)
+        self.collect_minor(cause, Priority::Optional)
     }
 
     /// A mutator keeps up half of the resident reserve, and asks the driver for the rest, unless
@@ -96,7 +96,7 @@ impl Collector {
         self.warm(0.5);
         if self.is_driven()
             && !self.is_crowded.load(Relaxed)
-            && self.shared.spaces.lock().needs_warming(1.0)
+            && self.shared.spaces.lock().needs_prefault(1.0)
         {
             self.is_warming_wanted.store(true, Relaxed);
         }
@@ -104,7 +104,7 @@ impl Collector {
 
     /// Takes some page faults now, so that a stop will not.
     fn warm(&self, share: f64) {
-        let next_pages = || self.shared.spaces.lock().take_pages_to_warm(share);
+        let next_pages = || self.shared.spaces.lock().take_pages_to_prefault(share);
         std::iter::from_fn(next_pages).take(WARMED_AT_ONCE).for_each(prefault);
     }
 
@@ -144,10 +144,10 @@ impl Collector {
     }
 
     /// Does about `debt` of work, but none beyond the end of one cycle. Returns how much.
-    pub(crate) fn pay(&self, debt: usize, manner: Manner) -> usize {
+    pub(crate) fn pay(&self, debt: usize, priority: Priority) -> usize {
         let (finished, mut paid) = (self.books.lock().finished(), 0);
         while paid < debt && self.books.lock().finished() == finished {
-            match self.advance(debt - paid, manner) {
+            match self.advance(debt - paid, priority) {
                 // A stop does no work to speak of, and must still count for something.
                 Progress::Worked(work) => paid += work.max(1),
                 Progress::Idle | Progress::Busy | Progress::HeldUp => break,
@@ -168,30 +168,31 @@ impl Collector {
     }
 
     /// Whether a stop that this thread's last scope held up should go first.
-    pub(crate) fn way_owed(&self) -> Option<Way> {
-        let is_wanted = self.shared.gate.has(Flag::Wanted) && !telemetry::is_telling();
-        is_wanted.then(|| self.holdups.way_owed(&self.shared))?
+    pub(crate) fn backoff(&self) -> Option<Backoff> {
+        let is_wanted = self.shared.gate.has(Flag::StopWanted) && !telemetry::is_telling();
+        is_wanted.then(|| self.stragglers.backoff(&self.shared))?
     }
 
     /// How long to leave a scope that is in the way. It wakes the driver if it goes on to another.
     pub(crate) fn retry_delay(&self) -> Duration {
-        let lasted = self.holdups.lasting().map_or(Duration::ZERO, |holdup| holdup.since.elapsed());
+        let lasted =
+            self.stragglers.lasting().map_or(Duration::ZERO, |straggler| straggler.since.elapsed());
         (lasted / 4).min(LONGEST_RETRY)
     }
 
     /// If memory is short, returns the cycle whose end a new scope should wait for.
     pub(crate) fn awaited_cycle(&self) -> Option<u64> {
         let gate = &self.shared.gate;
-        if !(gate.has(Flag::Starved) || gate.has(Flag::Behind)) || telemetry::is_telling() {
+        if !(gate.has(Flag::OutOfMemory) || gate.has(Flag::Behind)) || telemetry::is_telling() {
             return None;
         }
         let books = &mut *self.books.lock();
         if books.config.manual {
-            gate.set(Flag::Starved, false);
+            gate.set(Flag::OutOfMemory, false);
             gate.set(Flag::Behind, false);
             return None;
         }
-        Some(if gate.has(Flag::Starved) { books.request_relief() } else { books.started })
+        Some(if gate.has(Flag::OutOfMemory) { books.request_relief() } else { books.started })
     }
 
     /// Whether there is no more point in waiting for `cycle`.
@@ -200,20 +201,20 @@ impl Collector {
             let books = self.books.lock();
             books.finished() >= cycle || books.config.manual
         };
-        is_over || self.holdups.lasting().is_some()
+        is_over || self.stragglers.lasting().is_some()
     }
 
     /// Works until `cycle` has ended, or a scope is in the way.
     pub(crate) fn catch_up(&self, cycle: u64) {
         while !self.is_wait_over(cycle) {
-            self.advance(UNTIL_DONE, Manner::Insistent);
+            self.advance(UNTIL_DONE, Priority::Required);
         }
         self.withdraw_stop();
     }
 
     /// The caller will not try its stop again. Any other that waits asks anew at its next try.
     pub(crate) fn withdraw_stop(&self) {
-        if self.shared.gate.set(Flag::Wanted, false) {
+        if self.shared.gate.set(Flag::StopWanted, false) {
             self.wake_tasks();
         }
     }

@@ -19,10 +19,10 @@ mod teardown;
 
 pub(crate) use advance::{Progress, UNTIL_DONE};
 pub(crate) use calls::Call;
-pub(crate) use stop::stragglers::{Manner, Way};
+pub(crate) use stop::stragglers::{Backoff, Priority};
 pub(crate) use tasks::{Until, Wait};
 
-use crate::cleanup::{Destructors, Finalizers, Tally};
+use crate::cleanup::{Destructors, FinalizerCounts, Finalizers};
 use crate::config::Config;
 use crate::error::HeapError;
 use crate::executor::Executor;
@@ -39,7 +39,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
 use std::task::Waker;
 use stop::Keeper;
-use stop::stragglers::Holdups;
+use stop::stragglers::Stragglers;
 use tasks::Tasks;
 
 pub(crate) struct Collector {
@@ -48,7 +48,7 @@ pub(crate) struct Collector {
     cycle: Mutex<Cycle>,
     keeper: Mutex<Keeper>,
     pub(crate) books: Mutex<Books>,
-    holdups: Holdups,
+    stragglers: Stragglers,
     tasks: Tasks,
     calls: Calls,
     pub(crate) executor: Box<dyn Executor>,
@@ -66,7 +66,7 @@ pub(crate) struct Collector {
 
     destructors: Destructors,
     pub(crate) finalizers: Arc<Finalizers>,
-    pub(crate) tally: Arc<Tally>,
+    pub(crate) counts: Arc<FinalizerCounts>,
     /// Destructors' panics, for the driver. `None` on a bare heap.
     driver_panics: Mutex<Option<Vec<Panic>>>,
 }
@@ -84,12 +84,12 @@ impl Collector {
         let driver_panics = Mutex::new(is_driven.then(Vec::new));
         let shared = Arc::new(Shared::new(&config, driver));
         let initial = config.initial_heap_size.min(config.heap_limit.unwrap_or(usize::MAX));
-        shared.spaces.lock().supply.reserve(initial / CHUNK_BYTES, initial)?;
+        shared.spaces.lock().pool.reserve(initial / CHUNK_BYTES, initial)?;
         let collector = Collector {
             cycle: Mutex::default(),
             keeper: Mutex::new(Keeper::new(&shared)),
             books: Mutex::new(Books::new(config)),
-            holdups: Holdups::default(),
+            stragglers: Stragglers::default(),
             tasks: Tasks::default(),
             calls: Calls::new(),
             executor,
@@ -101,7 +101,7 @@ impl Collector {
             backlog: Warning::default(),
             destructors: Destructors::default(),
             finalizers: Arc::default(),
-            tally: Arc::default(),
+            counts: Arc::default(),
             driver_panics,
             shared,
         };
@@ -114,7 +114,7 @@ impl Collector {
         let config = &books.config;
         self.shared.load.tune(config);
         self.shared.load.set_budget(books.minor_pacer.budget(config, 1));
-        self.shared.gate.set(Flag::Careful, config.verify || config.stress);
+        self.shared.gate.set(Flag::Checked, config.verify || config.stress);
     }
 
     pub(crate) fn stats(&self) -> Stats {
@@ -130,7 +130,7 @@ impl Collector {
         stats.allocated_old_bytes = self.shared.load.allocated_old();
         stats.external_bytes = self.shared.load.old_external();
         stats.finalizers_waiting = self.finalizers.waiting() as u64;
-        self.tally.report(&mut stats);
+        self.counts.report(&mut stats);
         stats
     }
 

@@ -4,7 +4,7 @@ use crate::cleanup::FirstPanic;
 use crate::collector::audit::{layout, verify};
 use crate::collector::major::Stage;
 use crate::collector::tables::Tables;
-use crate::collector::{Collector, Manner, Progress, UNTIL_DONE};
+use crate::collector::{Collector, Priority, Progress, UNTIL_DONE};
 use crate::config::{Config, ConfigError};
 use crate::mutator::{Stopped, local};
 use crate::stats::Layout;
@@ -22,7 +22,7 @@ const LEAST_SLICE: usize = 64 << 10;
 
 impl Collector {
     pub(crate) fn minor(&self) {
-        while !self.collect_minor(Cause::Request, Manner::Insistent) {
+        while !self.collect_minor(Cause::Request, Priority::Required) {
             self.wait_for_scope();
         }
     }
@@ -35,7 +35,7 @@ impl Collector {
             let lateness = books.major_pacer.lateness(&books.config, books.totals(&self.shared));
             if bytes == 0 { books.major_pacer.debt(lateness).max(LEAST_SLICE) } else { bytes }
         };
-        self.pay(debt, Manner::Insistent)
+        self.pay(debt, Priority::Required)
     }
 
     pub(crate) fn major(&self, panics: &mut FirstPanic) {
@@ -55,7 +55,7 @@ impl Collector {
 
     fn finish(&self, cycle: u64, panics: &mut FirstPanic) {
         while self.books.lock().finished() < cycle {
-            if self.advance(UNTIL_DONE, Manner::Insistent) == Progress::HeldUp {
+            if self.advance(UNTIL_DONE, Priority::Required) == Progress::HeldUp {
                 self.wait_for_scope();
             }
             self.run_destructors(false, panics);
@@ -63,13 +63,13 @@ impl Collector {
     }
 
     fn wait_for_scope(&self) {
-        if let Some(holdup) = self.holdups.lasting() {
-            if holdup.since.elapsed() >= MOST_WAIT_IN_SCOPE && local::any_open_scope(|_| true) {
+        if let Some(straggler) = self.stragglers.lasting() {
+            if straggler.since.elapsed() >= MOST_WAIT_IN_SCOPE && local::any_open_scope(|_| true) {
                 self.withdraw_stop();
                 panic!(
                     "a collection was asked for inside a scope of another heap, and the scope at {} \
                  does not end: they may be waiting for each other, so leave `enter` first",
-                    holdup.site
+                    straggler.site
                 );
             }
             sleep(NAP);
@@ -80,13 +80,13 @@ impl Collector {
     pub(crate) fn inspect<R>(&self, mut look: impl FnMut(&Stopped<'_>, &mut Tables) -> R) -> R {
         loop {
             if self.cycle.lock().stage == Stage::Sweep {
-                self.advance(UNTIL_DONE, Manner::Insistent);
+                self.advance(UNTIL_DONE, Priority::Required);
                 continue;
             }
-            let seen = self.watch_pause(Cause::Request, Manner::Insistent, || {
+            let seen = self.watch_pause(Cause::Request, Priority::Required, || {
                 let cycle = self.cycle.lock();
                 let is_swept = cycle.stage != Stage::Sweep;
-                self.pause(Manner::Insistent, |stopped, tables| {
+                self.pause(Priority::Required, |stopped, tables| {
                     is_swept.then(|| look(stopped, tables))
                 })
             });

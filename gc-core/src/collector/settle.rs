@@ -19,13 +19,13 @@ impl Collector {
 
     /// With `waits`, what was queued before the call has run when it returns, unless it is a
     /// finaliser that a driver will run. The caller holds no lock.
-    pub(crate) fn settle(&self, waits: bool, panics: &mut FirstPanic) {
+    pub(crate) fn run_cleanup(&self, waits: bool, panics: &mut FirstPanic) {
         let is_driven = self.is_driven();
         if !is_driven || waits || self.destructors.backlog() >= DRIVER_BACKLOG {
             self.run_destructors(waits, panics);
         }
         if !is_driven {
-            self.finalizers.run(waits, &self.tally, panics);
+            self.finalizers.run(waits, &self.counts, panics);
         } else if waits || self.has_work_for_driver() {
             self.shared.signal.wake_driver();
         }
@@ -72,7 +72,7 @@ impl Collector {
         self.is_driven.store(false, Relaxed);
         let unclaimed = self.driver_panics.lock().take();
         unclaimed.into_iter().flatten().for_each(Panic::discard);
-        self.shared.gate.set(Flag::Wanted, false);
+        self.shared.gate.set(Flag::StopWanted, false);
         self.wake_tasks();
     }
 }

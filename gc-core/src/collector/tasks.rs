@@ -1,6 +1,6 @@
 //! Tasks that wait to enter a scope. Each is woken once, when its own wait is over.
 
-use crate::collector::{Collector, Way};
+use crate::collector::{Backoff, Collector};
 use crate::mutator::Flag;
 use crate::root::contain;
 use crate::sync::Mutex;
@@ -11,7 +11,7 @@ use std::task::{Poll, Waker};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Until {
     /// The stop that its thread held up.
-    Stop(Way),
+    Stop(Backoff),
     /// The end of the cycle with this number, which the driver works on.
     Cycle(u64),
     /// The end of the current stop.

@@ -4,14 +4,14 @@ use crate::cleanup::{Callback, FirstPanic};
 use crate::collector::Collector;
 use crate::executor::Executor;
 use crate::memory::{Bitmap, WORD};
-use crate::object::{Doomed, Object, Panic};
+use crate::object::{DeadValues, Object, Panic};
 use crate::space::{Spaces, Unswept};
 use std::sync::Arc;
 
 impl Drop for Collector {
     fn drop(&mut self) {
-        let (mut doomed, mut panics) = (Doomed::default(), Vec::new());
-        let callbacks = self.empty_logs_and_tables(&mut doomed);
+        let (mut dead, mut panics) = (DeadValues::default(), Vec::new());
+        let callbacks = self.empty_logs_and_tables(&mut dead);
         let cycle = std::mem::take(self.cycle.get_mut());
         let fresh = Spaces::new(&self.books.get_mut().config);
         let mut spaces = std::mem::replace(&mut *self.shared.spaces.lock(), fresh);
@@ -28,7 +28,7 @@ impl Drop for Collector {
         }
         panics.append(&mut self.destructors.run(false, &*self.executor));
         for old in [cycle.sweeper.into_unswept(), spaces.old.lend_all().0] {
-            destroy_all(old, &mut doomed, &*self.executor, &mut panics);
+            destroy_all(old, &mut dead, &*self.executor, &mut panics);
         }
         drop(spaces);
 
@@ -40,7 +40,7 @@ impl Drop for Collector {
 
 impl Collector {
     /// Takes the young values that have destructors, and returns every registered closure.
-    fn empty_logs_and_tables(&mut self, doomed: &mut Doomed) -> Vec<Arc<dyn Callback>> {
+    fn empty_logs_and_tables(&mut self, dead: &mut DeadValues) -> Vec<Arc<dyn Callback>> {
         let keeper = self.keeper.get_mut();
         let mut callbacks = std::mem::take(&mut self.books.get_mut().alarms);
         let tables = std::mem::take(&mut keeper.tables);
@@ -54,7 +54,7 @@ impl Collector {
             let registered = log.finalizers.into_iter().chain(log.last_finalizers);
             callbacks.extend(registered.map(|finalizer| finalizer.callback));
             // SAFETY: no scope can open again, and the log that knew of the value is gone.
-            log.droppables.iter().for_each(|droppable| unsafe { doomed.take(droppable.object) });
+            log.droppables.iter().for_each(|droppable| unsafe { dead.take(droppable.object) });
         }
         callbacks
     }
@@ -62,7 +62,7 @@ impl Collector {
 
 fn destroy_all(
     old: Unswept,
-    doomed: &mut Doomed,
+    dead: &mut DeadValues,
     executor: &dyn Executor,
     panics: &mut Vec<Panic>,
 ) {
@@ -70,11 +70,11 @@ fn destroy_all(
     for chunk in old.chunks {
         chunk.header().drops.drain_except(&none_kept, chunk.start(), |header| {
             // SAFETY: the bit was an object's, no scope can open again, and draining forgets it.
-            unsafe { doomed.take(Object::at(header + WORD)) };
+            unsafe { dead.take(Object::at(header + WORD)) };
         });
-        doomed.destroy(executor, panics);
+        dead.destroy(executor, panics);
     }
     // SAFETY: likewise, and each has just left the only list that it was on.
-    old.large.into_iter().for_each(|large| unsafe { doomed.take_large(large.chunk, large.object) });
-    doomed.destroy(executor, panics);
+    old.large.into_iter().for_each(|large| unsafe { dead.take_large(large.chunk, large.object) });
+    dead.destroy(executor, panics);
 }

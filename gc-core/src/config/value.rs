@@ -288,7 +288,9 @@ fn split_number(text: &str) -> Option<(u64, &str)> {
 fn split_scale(suffix: &str) -> (u64, &str) {
     [('k', 10), ('m', 20), ('g', 30), ('t', 40)]
         .into_iter()
-        .find_map(|(letter, shift)| Some((1 << shift, suffix.strip_prefix(letter)?.trim_start())))
+        .find_map(|(letter, expunger)| {
+            Some((1 << expunger, suffix.strip_prefix(letter)?.trim_start()))
+        })
         .unwrap_or((1, suffix))
 }
 

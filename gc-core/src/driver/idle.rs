@@ -20,16 +20,16 @@ const QUIET_AFTER: Duration = Duration::from_secs(1);
 /// A quiet heap is compacted if its holes are this large, and half the size of its live data.
 const LEAST_HOLES: usize = 4 << 20;
 
-pub(super) struct Leisure {
+pub(super) struct IdlePacer {
     /// When a change was last noticed.
     changed: Option<Instant>,
     /// The cycle that will see that change.
     covering_cycle: u64,
 }
 
-impl Leisure {
-    pub(super) fn new() -> Leisure {
-        Leisure { changed: None, covering_cycle: 0 }
+impl IdlePacer {
+    pub(super) fn new() -> IdlePacer {
+        IdlePacer { changed: None, covering_cycle: 0 }
     }
 
     /// No cycle is open or wanted.

@@ -31,13 +31,13 @@ pub use crate::sync::Process;
 pub use crate::telemetry::{JobSpan, Origin};
 
 use crate::cleanup::FirstPanic;
-use crate::collector::{Collector, Manner, Progress, UNTIL_DONE};
+use crate::collector::{Collector, Priority, Progress, UNTIL_DONE};
 use crate::config::Config;
 use crate::error::HeapError;
 use crate::executor::AnyExecutor;
 use crate::heap::Heap;
 use crate::telemetry::Cause;
-use idle::Leisure;
+use idle::IdlePacer;
 use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
@@ -50,10 +50,10 @@ const SLICE: usize = 256 << 10;
 /// The right to do a heap's background work. Dropping it makes the heap a bare one.
 pub struct Driver {
     heap: Heap,
-    leisure: Leisure,
+    idle: IdlePacer,
     requested: u64,
     /// The last cycle whose destructors have run.
-    settled: u64,
+    cleaned_up: u64,
     /// Whether it waits to try a stop again.
     is_held_up: bool,
 }
@@ -106,7 +106,7 @@ impl Driver {
         executor: impl Executor,
     ) -> Result<Driver, HeapError> {
         let heap = Heap(Arc::new(Collector::new(config, Some(waker), Box::new(executor))?));
-        Ok(Driver { heap, leisure: Leisure::new(), requested: 0, settled: 0, is_held_up: false })
+        Ok(Driver { heap, idle: IdlePacer::new(), requested: 0, cleaned_up: 0, is_held_up: false })
     }
 
     /// The heap.
@@ -140,12 +140,12 @@ impl Driver {
         let collector = &*self.heap.0;
         let finished = collector.books.lock().show_driver();
         // There is a driver, so no panic comes back this way.
-        collector.run_destructors(finished > self.settled, &mut FirstPanic::default());
-        if self.settled < self.requested && finished >= self.requested {
-            self.heap.finish_chores();
+        collector.run_destructors(finished > self.cleaned_up, &mut FirstPanic::default());
+        if self.cleaned_up < self.requested && finished >= self.requested {
+            self.heap.expunge_all();
         }
-        self.settled = finished;
-        if self.heap.advance_chores() { Next::Now } else { next }
+        self.cleaned_up = finished;
+        if self.heap.expunge_some() { Next::Now } else { next }
     }
 
     fn collect(&mut self) -> Next {
@@ -157,7 +157,7 @@ impl Driver {
         let budget = if finished < self.requested { UNTIL_DONE } else { SLICE };
         let progress = match is_manual && finished >= self.requested {
             true => Progress::Idle,
-            false => collector.advance(budget, Manner::Insistent),
+            false => collector.advance(budget, Priority::Required),
         };
         if std::mem::replace(&mut self.is_held_up, progress == Progress::HeldUp) && !self.is_held_up
         {
@@ -167,7 +167,7 @@ impl Driver {
             Progress::Worked(_) | Progress::Busy => Next::Now,
             Progress::HeldUp => Next::At(Instant::now() + collector.retry_delay()),
             Progress::Idle if is_manual => Next::WhenWoken,
-            Progress::Idle => self.leisure.spend(collector),
+            Progress::Idle => self.idle.spend(collector),
         }
     }
 
@@ -181,7 +181,7 @@ impl Driver {
     /// its finalisers can be taken.
     #[must_use]
     pub fn is_finished(&self, round: Round) -> bool {
-        self.settled >= round.0
+        self.cleaned_up >= round.0
     }
 
     /// The finalisers and alarms that are due, in the order in which they should start.
@@ -204,7 +204,7 @@ impl Running {
     /// Counts a job that is starting, in the statistics of `heap`.
     #[must_use]
     pub fn start(heap: &Heap) -> Running {
-        Running::new(&heap.0.tally)
+        Running::new(&heap.0.counts)
     }
 }
 

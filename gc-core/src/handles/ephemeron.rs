@@ -150,7 +150,7 @@ fn keys(ephemeron: Object) -> &'static [Slot] {
 
 fn has_all_keys(cx: &Scope<'_>, ephemeron: Object) -> bool {
     // Outside cleaning, the slots are all full or all empty.
-    let checked = if cx.mutator.is_cleaning() { usize::MAX } else { 1 };
+    let checked = if cx.mutator.is_clearing() { usize::MAX } else { 1 };
     keys(ephemeron).iter().take(checked).all(|key| cx.mutator.peek_weak(key).is_some())
 }
 

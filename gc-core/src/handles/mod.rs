@@ -78,7 +78,7 @@ mod weak_array;
 pub use array::GcArray;
 pub use cell::GcCell;
 pub use ephemeron::{Ephemeron, Ephemeron2, EphemeronN};
-pub(crate) use expunge::Tidy;
+pub(crate) use expunge::Expunge;
 pub use gc::Gc;
 pub use mutex::{GcMutex, GcMutexGuard};
 pub use root::{Root, WeakRoot};

@@ -4,7 +4,7 @@ use super::Heap;
 use crate::cleanup::FirstPanic;
 use crate::collector::{Until, Wait};
 use crate::handles::Scope;
-use crate::mutator::{Departure, Mutator, Queued, local};
+use crate::mutator::{Mutator, Queued, ScopeExit, local};
 use crate::object::abort_on_panic;
 use crate::telemetry::Site;
 use std::future::poll_fn;
@@ -76,17 +76,17 @@ impl Heap {
     #[track_caller]
     fn visit_slowly(&self, site: Site) -> (NonNull<Mutator>, usize) {
         self.0.check_caller();
-        let _call = (!self.is_entered()).then(|| self.make_way(site));
+        let _call = (!self.is_entered()).then(|| self.back_off(site));
         let visit = ManuallyDrop::new(self.visit(site, true).expect("a thread that waits gets in"));
         (visit.mutator, visit.depth)
     }
 
-    fn make_way(&self, site: Site) -> Option<crate::collector::Call<'_>> {
+    fn back_off(&self, site: Site) -> Option<crate::collector::Call<'_>> {
         if !self.0.shared.gate.has_any() {
             return None;
         }
         let collector = self.0.call();
-        if let Some(way) = collector.way_owed() {
+        if let Some(way) = collector.backoff() {
             way.wait(&collector.shared);
         }
         if let Some(cycle) = collector.awaited_cycle() {
@@ -98,21 +98,21 @@ impl Heap {
 
     /// A scope that neither collects nor runs user code, on the way in or out. Returns whether it
     /// changed anything.
-    pub(super) fn enter_for_chore(&self, work: impl FnOnce(&Mutator)) -> bool {
+    pub(super) fn enter_to_expunge(&self, work: impl FnOnce(&Mutator)) -> bool {
         let visit = self.visit(Location::caller(), true).expect("a thread that waits gets in");
         let mutator = ManuallyDrop::new(visit).mutator;
         // SAFETY: the mutator is this thread's, and this is its only scope.
-        let departure = unsafe {
+        let exit = unsafe {
             abort_on_panic(|| work(mutator.as_ref()));
             Mutator::leave(mutator.as_ptr(), false)
         };
-        departure.has_changed
+        exit.has_changed
     }
 
     fn after_catching_up(&self, site: Site) {
         self.0.warn_if_nearly_full(site);
         let mut panics = FirstPanic::default();
-        self.0.settle(false, &mut panics);
+        self.0.run_cleanup(false, &mut panics);
         panics.resume();
     }
 
@@ -159,8 +159,7 @@ impl Heap {
                     Some(wait.until)
                 }
             };
-            let mut next =
-                if over.is_none() { collector.way_owed().map(Until::Stop) } else { None };
+            let mut next = if over.is_none() { collector.backoff().map(Until::Stop) } else { None };
             if next.is_none() && matches!(over, None | Some(Until::Stop(_))) {
                 next = collector.awaited_cycle().map(Until::Cycle);
                 next.inspect(|_| collector.shared.signal.wake_driver());
@@ -183,23 +182,23 @@ impl Heap {
     }
 
     /// Does the collecting and the cleanup that the end of a scope calls for.
-    fn depart(&self, mut departure: Departure, has_returned: bool) {
-        if departure.has_changed {
+    fn after_exit(&self, mut exit: ScopeExit, has_returned: bool) {
+        if exit.has_changed {
             self.0.shared.signal.touch();
         }
         let mut panics = FirstPanic::default();
-        if (departure.is_minor_due || departure.is_careful || departure.ticks > 0)
+        if (exit.is_minor_due || exit.is_checked || exit.ticks > 0)
             && let Some(collector) = self.0.try_call()
-            && collector.pace(&departure)
+            && collector.pace(&exit)
             && has_returned
         {
-            self.advance_chores();
-            collector.settle(false, &mut panics);
+            self.expunge_some();
+            collector.run_cleanup(false, &mut panics);
         }
-        if let Some(mut doomed) = departure.doomed.take() {
+        if let Some(mut dead) = exit.dead.take() {
             let mut caught = Vec::new();
-            doomed.destroy(&*self.0.executor, &mut caught);
-            doomed.recycle();
+            dead.destroy(&*self.0.executor, &mut caught);
+            dead.recycle();
             caught.into_iter().for_each(|panic| panics.add(panic));
         }
         panics.resume();
@@ -277,7 +276,7 @@ unsafe fn leave(heap: &Heap, mutator: NonNull<Mutator>, depth: usize, has_return
         ),
         // SAFETY: by the contract, and no other scope is open.
         None => {
-            heap.depart(unsafe { Mutator::leave(mutator.as_ptr(), has_returned) }, has_returned)
+            heap.after_exit(unsafe { Mutator::leave(mutator.as_ptr(), has_returned) }, has_returned)
         }
     }
 }

@@ -60,7 +60,7 @@ impl Heap {
     ) -> Registration {
         root.check_heap(&self.0.shared.signal);
         self.enter(|cx| {
-            let (order, callback) = (self.0.tally.register(), Arc::clone(&registration.0));
+            let (order, callback) = (self.0.counts.register(), Arc::clone(&registration.0));
             cx.mutator.register(timing, Registered { object: root.object(cx), order, callback });
         });
         registration

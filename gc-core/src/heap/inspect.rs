@@ -11,7 +11,7 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn census(&self) -> Census {
-        self.request("census", |collector, _| Census::of(&collector.survey()))
+        self.request("census", |collector, _| Census::of(&collector.snapshot()))
     }
 
     /// Finds the shortest path from a root to a value. There is none if the value is unreachable.
@@ -26,7 +26,7 @@ impl Heap {
     pub fn path_to<T: ?Sized>(&self, target: &WeakRoot<T>) -> Paths {
         target.cell.check_heap(&self.0.shared.signal);
         self.request("path_to", |collector, _| {
-            let (nodes, target) = collector.survey_for(&target.cell);
+            let (nodes, target) = collector.snapshot_for(&target.cell);
             Paths::find(&nodes, |index| Some(index) == target)
         })
     }
@@ -40,7 +40,7 @@ impl Heap {
     #[track_caller]
     pub fn paths_to_type(&self, type_name: &str) -> Paths {
         self.request("paths_to_type", |collector, _| {
-            let nodes = collector.survey();
+            let nodes = collector.snapshot();
             Paths::find(&nodes, |index| nodes[index].type_name == type_name)
         })
     }
@@ -50,6 +50,6 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn leaks(&self) -> Leaks {
-        self.request("leaks", |collector, _| Leaks::find(collector.survey_graph()))
+        self.request("leaks", |collector, _| Leaks::find(collector.snapshot_graph()))
     }
 }

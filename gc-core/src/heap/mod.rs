@@ -130,8 +130,8 @@ impl Heap {
         let mut panics = FirstPanic::default();
         let result = work(&collector, &mut panics);
         collector.withdraw_stop();
-        self.finish_chores();
-        self.0.settle(true, &mut panics);
+        self.expunge_all();
+        self.0.run_cleanup(true, &mut panics);
         panics.resume();
         result
     }

@@ -108,7 +108,7 @@ impl Mutator {
         let place = |room: Address| unsafe { shape.place(room, footprint, len) };
         let mut spaces = self.shared.spaces.lock();
         let placed = if bytes > Large::ABOVE_BYTES {
-            spaces.supply.map_large(bytes).map(|chunk| {
+            spaces.pool.map_large(bytes).map(|chunk| {
                 let object = place(chunk.body().start);
                 spaces.old.add_large(Large { chunk, object, bytes });
                 object
@@ -124,7 +124,7 @@ impl Mutator {
             Ok(object) => object,
             Err(refusal) => {
                 log.refusal = Some(refusal);
-                self.shared.gate.set(Flag::Starved, true);
+                self.shared.gate.set(Flag::OutOfMemory, true);
                 return None;
             }
         };
@@ -133,7 +133,7 @@ impl Mutator {
             // SAFETY: by the contract.
             unsafe { fill(object, footprint, filling) };
         }
-        object.enrol(self.shared.epoch.phase() != Phase::Rest);
+        object.register(self.shared.epoch.phase() != Phase::Rest);
         let is_born_with_pointers = shape.kind != Kind::Leaf && filling == Filling::Written;
         if is_born_with_pointers {
             self.note(Events::ESCAPED);

@@ -172,13 +172,13 @@ impl Mutator {
     /// must not be stored in a strong place.
     #[inline]
     pub(crate) fn peek_weak(&self, slot: &Slot) -> Option<Object> {
-        // The cleaner takes its time, but every cell reads empty from the stop that began it.
-        slot.load().filter(|target| !(self.is_cleaning() && target.is_white()))
+        // The clearer takes its time, but every cell reads empty from the stop that began it.
+        slot.load().filter(|target| !(self.is_clearing() && target.is_white()))
     }
 
     #[inline]
-    pub(crate) fn is_cleaning(&self) -> bool {
-        self.shared.epoch.phase() == Phase::Clean
+    pub(crate) fn is_clearing(&self) -> bool {
+        self.shared.epoch.phase() == Phase::ClearWeak
     }
 
     #[inline]

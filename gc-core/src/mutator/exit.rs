@@ -3,7 +3,7 @@
 use super::log::ScopeLog;
 use super::{Events, Flag, Log, Mutator, Usage, local};
 use crate::memory::{Run, forbid, poison};
-use crate::object::{Doomed, Filler};
+use crate::object::{DeadValues, Filler};
 use crate::space::Block;
 use crate::telemetry::Site;
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,13 +18,13 @@ const PROGRESS_BYTES: usize = 16 << 10;
 pub(crate) const TICK_BYTES: u64 = 1 << 20;
 
 /// What is left to do after a scope, outside it.
-pub(crate) struct Departure {
+pub(crate) struct ScopeExit {
     pub(crate) site: Site,
     /// Rewound values.
-    pub(crate) doomed: Option<Box<Doomed>>,
+    pub(crate) dead: Option<Box<DeadValues>>,
     pub(crate) has_changed: bool,
     pub(crate) is_minor_due: bool,
-    pub(crate) is_careful: bool,
+    pub(crate) is_checked: bool,
     /// How many multiples of [`TICK_BYTES`] the thread has passed.
     pub(crate) ticks: u64,
 }
@@ -77,36 +77,36 @@ impl Mutator {
     ///
     /// `this` is the calling thread's mutator, and is in a scope.
     #[inline]
-    pub(crate) unsafe fn leave(this: *const Mutator, may_rewind: bool) -> Departure {
+    pub(crate) unsafe fn leave(this: *const Mutator, may_rewind: bool) -> ScopeExit {
         // SAFETY: by the contract.
         let mutator = unsafe { &*this };
         let is_transient = mutator.has_seen(Events::TRANSIENT);
-        let departure = mutator.close_scope(may_rewind);
+        let exit = mutator.close_scope(may_rewind);
         mutator.presence.leave();
         if is_transient {
             local::vacate_all();
         }
-        departure
+        exit
     }
 
     #[inline]
-    fn close_scope(&self, may_rewind: bool) -> Departure {
+    fn close_scope(&self, may_rewind: bool) -> ScopeExit {
         let log = &mut *self.log.borrow_mut();
         let usage = self.scope_usage(log);
         let scope = std::mem::take(&mut log.scope);
         let before = self.allocated.load(Relaxed);
         let after = before + usage.young as u64;
         self.allocated.store(after, Relaxed);
-        let mut departure = Departure {
+        let mut exit = ScopeExit {
             site: self.site(),
-            doomed: None,
+            dead: None,
             has_changed: false,
             is_minor_due: false,
-            is_careful: self.has_seen(Events::CAREFUL),
+            is_checked: self.has_seen(Events::CHECKED),
             ticks: after / TICK_BYTES - before / TICK_BYTES,
         };
         if may_rewind && !self.has_seen(Events::ESCAPED) {
-            departure.doomed = doom_last(log, scope.droppables);
+            exit.dead = take_last(log, scope.droppables);
             self.rewind(log, &scope);
         } else {
             self.scope_start.set(self.cursor.get());
@@ -114,16 +114,16 @@ impl Mutator {
             log.unpublished.young_external += usage.young_external;
             log.unpublished.old_external += usage.old_external;
         }
-        departure.has_changed = self.has_seen(Events::CHANGED);
+        exit.has_changed = self.has_seen(Events::CHANGED);
         if self.events.replace(0) & Events::GUARDED != 0 {
             self.retire_owner();
         }
         log.count_slots();
         if log.unpublished.total() >= PUBLISH_BYTES {
             self.publish(log);
-            departure.is_minor_due = self.shared.load.is_full(Usage::default(), log.published);
+            exit.is_minor_due = self.shared.load.is_full(Usage::default(), log.published);
         }
-        departure
+        exit
     }
 
     /// Most scopes that add to the log can still leave the quick way.
@@ -165,7 +165,7 @@ impl Mutator {
     fn rewind(&self, log: &mut Log, scope: &ScopeLog) {
         let used = Run { start: self.scope_start.get(), end: self.cursor.get() };
         self.cursor.set(used.start);
-        if self.has_seen(Events::CAREFUL) || cfg!(gc_asan) {
+        if self.has_seen(Events::CHECKED) || cfg!(gc_asan) {
             let earlier = if self.has_seen(Events::REFILLED) {
                 &log.blocks[scope.first_new_block..]
             } else {
@@ -225,13 +225,13 @@ impl Mutator {
 
 /// Moves the newest `count` values with destructors out of the heap.
 #[inline]
-fn doom_last(log: &mut Log, count: usize) -> Option<Box<Doomed>> {
+fn take_last(log: &mut Log, count: usize) -> Option<Box<DeadValues>> {
     (count > 0).then(|| {
-        let mut doomed = Doomed::recycled();
+        let mut dead = DeadValues::recycled();
         for droppable in log.droppables.drain(log.droppables.len() - count..) {
             // SAFETY: nothing escaped, so the value is dead, and draining forgets it.
-            unsafe { doomed.take(droppable.object) };
+            unsafe { dead.take(droppable.object) };
         }
-        doomed
+        dead
     })
 }

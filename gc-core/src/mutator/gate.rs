@@ -22,13 +22,13 @@ pub(crate) enum Flag {
     /// A stop has begun.
     Closed = 1,
     /// An allocation was refused, so the next scope should start with a collection.
-    Starved = 2,
+    OutOfMemory = 2,
     /// The heap is being verified or stressed, so every exit has work to do.
-    Careful = 4,
+    Checked = 4,
     /// The major cycle is so late that scopes should wait for its end.
     Behind = 8,
     /// A stop was held up, and its caller is waiting to try again.
-    Wanted = 16,
+    StopWanted = 16,
 }
 
 /// One thread's side of the handshake.

@@ -14,13 +14,13 @@ mod shared;
 mod stop;
 
 pub(crate) use alloc::Filling;
-pub(crate) use exit::{Departure, TICK_BYTES};
-pub(crate) use expunge::Agenda;
+pub(crate) use exit::{ScopeExit, TICK_BYTES};
+pub(crate) use expunge::ExpungeQueue;
 pub(crate) use gate::{Flag, Gate, Queued};
 pub(crate) use log::{Contents, Droppable, Log};
 pub(crate) use owner::Owner;
 pub(crate) use shared::{Phase, Shared};
-pub(crate) use stop::{Holdup, Stopped, Stopper};
+pub(crate) use stop::{Stopped, Stopper, Straggler};
 
 use crate::memory::Address;
 use crate::sync::alert;
@@ -46,7 +46,7 @@ impl Events {
     /// The log has changed in a way that the exit must look at.
     const LOGGED: u8 = 1 << 3;
     /// Rewound memory is to be poisoned, and the collector wants to know of the exit.
-    const CAREFUL: u8 = 1 << 4;
+    const CHECKED: u8 = 1 << 4;
     /// The thread is ending, and can keep nothing in its local storage.
     const TRANSIENT: u8 = 1 << 5;
     /// A `GcMutex` guard is alive.
@@ -134,8 +134,8 @@ impl Mutator {
             return false;
         }
         self.site.store(std::ptr::from_ref(site).cast_mut(), Relaxed);
-        if gate.has(Flag::Careful) {
-            self.note(Events::CAREFUL);
+        if gate.has(Flag::Checked) {
+            self.note(Events::CHECKED);
         }
         if local::is_ending() {
             self.note(Events::TRANSIENT);

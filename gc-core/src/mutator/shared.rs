@@ -1,6 +1,6 @@
 //! What all the threads of one heap share.
 
-use super::expunge::Chores;
+use super::expunge::WeakTables;
 use super::{Gate, Load, Mutator, local};
 use crate::config::Config;
 use crate::object::Object;
@@ -20,7 +20,7 @@ pub(crate) enum Phase {
     /// A pointer that is overwritten, or read from a root or a weak cell, must be shaded.
     Mark = 1,
     /// Marks are final, and a weak cell with a white target counts as empty.
-    Clean = 2,
+    ClearWeak = 2,
 }
 
 /// Changes only in a stop, which orders it for every scope, so all accesses are relaxed.
@@ -37,7 +37,7 @@ impl Epoch {
         match self.phase.load(Relaxed) {
             0 => Phase::Rest,
             1 => Phase::Mark,
-            _ => Phase::Clean,
+            _ => Phase::ClearWeak,
         }
     }
 
@@ -66,9 +66,9 @@ impl Epoch {
 /// Keeps a value that is often written off the cache lines that every scope reads.
 #[derive(Default)]
 #[repr(align(128))]
-pub(crate) struct Apart<T>(T);
+pub(crate) struct CachePadded<T>(T);
 
-impl<T> std::ops::Deref for Apart<T> {
+impl<T> std::ops::Deref for CachePadded<T> {
     type Target = T;
 
     #[inline]
@@ -89,11 +89,11 @@ pub(crate) struct Shared {
     pub(crate) gate: Gate,
     pub(crate) epoch: Epoch,
     pub(crate) signal: Arc<Signal>,
-    pub(crate) load: Apart<Load>,
-    pub(crate) spaces: Apart<Mutex<Spaces>>,
+    pub(crate) load: CachePadded<Load>,
+    pub(crate) spaces: CachePadded<Mutex<Spaces>>,
     /// Objects that mutators have marked, and the marker has yet to scan.
-    pub(crate) shaded: Apart<Mutex<Vec<Vec<Object>>>>,
-    pub(crate) chores: Chores,
+    pub(crate) shaded: CachePadded<Mutex<Vec<Vec<Object>>>>,
+    pub(crate) weak_tables: WeakTables,
     pub(super) members: Mutex<Members>,
     /// Lets threads forget their mutators. A hint, which orders nothing.
     pub(super) is_dropped: AtomicBool,
@@ -105,10 +105,10 @@ impl Shared {
             gate: Gate::default(),
             epoch: Epoch::default(),
             signal: Arc::new(Signal::new(driver)),
-            load: Apart::default(),
-            spaces: Apart(Mutex::new(Spaces::new(config))),
-            shaded: Apart::default(),
-            chores: Chores::default(),
+            load: CachePadded::default(),
+            spaces: CachePadded(Mutex::new(Spaces::new(config))),
+            shaded: CachePadded::default(),
+            weak_tables: WeakTables::default(),
             members: Mutex::default(),
             is_dropped: AtomicBool::new(false),
         }

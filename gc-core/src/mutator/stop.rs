@@ -19,7 +19,7 @@ const NAP: Duration = Duration::from_micros(50);
 
 /// A scope that outlasted a stop's patience.
 #[derive(Clone)]
-pub(crate) struct Holdup {
+pub(crate) struct Straggler {
     mutator: Arc<Mutator>,
     visit: u64,
     pub(crate) site: Site,
@@ -29,7 +29,7 @@ pub(crate) struct Holdup {
     pub(crate) waited: Duration,
 }
 
-impl Holdup {
+impl Straggler {
     /// Whether the scope is still open, so that another try would be in vain.
     pub(crate) fn lasts(&self) -> bool {
         self.mutator.presence.visit() == Some(self.visit)
@@ -51,7 +51,7 @@ impl Stopper {
         Stopper { shared, patience: FIRST_PATIENCE }
     }
 
-    pub(crate) fn stop(&mut self) -> Result<Stopped<'_>, Holdup> {
+    pub(crate) fn stop(&mut self) -> Result<Stopped<'_>, Straggler> {
         let shared = &*self.shared;
         // Those whom the last stop held up go first, or stops in a row could starve them.
         wait_for(|| !shared.gate.has_waiters(), Instant::now(), FIRST_PATIENCE);
@@ -73,7 +73,13 @@ impl Stopper {
                 mutator.blocking_visit.store(visit, Relaxed);
                 self.patience = MOST_PATIENCE.min(2 * self.patience);
                 let (mutator, site) = (Arc::clone(mutator), mutator.site());
-                return Err(Holdup { mutator, visit, site, since: began, waited: began.elapsed() });
+                return Err(Straggler {
+                    mutator,
+                    visit,
+                    site,
+                    since: began,
+                    waited: began.elapsed(),
+                });
             }
         }
         self.patience = FIRST_PATIENCE;

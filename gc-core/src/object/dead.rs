@@ -39,7 +39,7 @@ impl Panic {
 
 /// Each value is `Send`, because it was `Trace`.
 #[derive(Default)]
-pub(crate) struct Doomed {
+pub(crate) struct DeadValues {
     /// The shape and length of each value in `words`, in order.
     values: Vec<(&'static Shape, usize)>,
     words: Words,
@@ -48,17 +48,17 @@ pub(crate) struct Doomed {
 }
 
 thread_local! {
-    static RECYCLED: Cell<Option<Box<Doomed>>> = const { Cell::new(None) };
+    static RECYCLED: Cell<Option<Box<DeadValues>>> = const { Cell::new(None) };
 }
 
-impl Doomed {
+impl DeadValues {
     /// An empty batch, with the buffers of this thread's last one if it kept them.
-    pub(crate) fn recycled() -> Box<Doomed> {
+    pub(crate) fn recycled() -> Box<DeadValues> {
         RECYCLED.try_with(Cell::take).ok().flatten().unwrap_or_default()
     }
 
     /// Keeps the buffers of a destroyed batch, unless they are big.
-    pub(crate) fn recycle(self: Box<Doomed>) {
+    pub(crate) fn recycle(self: Box<DeadValues>) {
         if self.words.capacity() + self.values.capacity() <= RECYCLED_ENTRIES {
             let _ = RECYCLED.try_with(|recycled| recycled.set(Some(self)));
         }

@@ -18,7 +18,7 @@ mod trace;
 mod visitors;
 mod walk;
 
-pub(crate) use dead::{Doomed, Panic};
+pub(crate) use dead::{DeadValues, Panic};
 pub(crate) use header::Filler;
 pub use meter::Meter;
 pub(crate) use shape::{Footprint, Kind, Shape};
@@ -178,13 +178,13 @@ impl Object {
     /// Tells the sweep about an object that has just become old: whether it has a destructor,
     /// and, if `black`, that the open cycle keeps it.
     #[inline]
-    pub(crate) fn enrol(self, black: bool) {
-        self.enrol_as(self.shape(), self.extent(), black);
+    pub(crate) fn register(self, black: bool) {
+        self.register_as(self.shape(), self.extent(), black);
     }
 
-    /// As [`enrol`](Self::enrol), for a caller that knows the shape and the extent.
+    /// As [`register`](Self::register), for a caller that knows the shape and the extent.
     #[inline]
-    pub(crate) fn enrol_as(self, shape: &Shape, extent: Run, black: bool) {
+    pub(crate) fn register_as(self, shape: &Shape, extent: Run, black: bool) {
         if shape.has_destructor() {
             self.chunk_header().drops.set(self.header_address());
         }

@@ -48,7 +48,7 @@ impl Slot {
     pub(crate) fn update(&self, moved: impl FnOnce(Object) -> Option<Object>) {
         if let Some(target) = self.load() {
             let moved = moved(target);
-            // The cleaner runs through stops, and its clearing must not be undone.
+            // The clearer runs through stops, and its clearing must not be undone.
             if moved != Some(target) {
                 self.store(moved);
             }

@@ -11,18 +11,18 @@ mod run_queue;
 pub(crate) use free_list::FreeList;
 pub(crate) use nursery::{Block, MAX_YOUNG_BYTES, Nursery};
 pub(crate) use old::{Large, OldSpace, Unswept};
-pub(crate) use pool::Supply;
+pub(crate) use pool::ChunkPool;
 
 use crate::config::Config;
 use crate::error::AllocError;
 use crate::memory::{Address, CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Run};
 
 /// Enough for a program to go on while its driver is busy for a few milliseconds.
-const MOST_WARM_CHUNKS: usize = 12;
+const MOST_RESIDENT_CHUNKS: usize = 12;
 
 /// All the memory of one heap.
 pub(crate) struct Spaces {
-    pub(crate) supply: Supply,
+    pub(crate) pool: ChunkPool,
     pub(crate) nursery: Nursery,
     pub(crate) old: OldSpace,
 }
@@ -39,19 +39,19 @@ pub(crate) struct Sizes {
 impl Spaces {
     pub(crate) fn new(config: &Config) -> Spaces {
         Spaces {
-            supply: Supply::new(config),
+            pool: ChunkPool::new(config),
             nursery: Nursery::default(),
             old: OldSpace::new(config.policy),
         }
     }
 
     pub(crate) fn tune(&mut self, config: &Config) {
-        self.supply.tune(config);
+        self.pool.tune(config);
         self.old.free.set_policy(config.policy);
     }
 
     pub(crate) fn sizes(&self) -> Sizes {
-        let ordinary = self.old.ordinary_chunks() + self.supply.empty_chunks();
+        let ordinary = self.old.ordinary_chunks() + self.pool.empty_chunks();
         Sizes {
             major: ordinary * CHUNK_BODY_BYTES + self.old.large_bytes(),
             major_chunks: ordinary + self.old.large_objects(),
@@ -60,7 +60,7 @@ impl Spaces {
     }
 
     pub(crate) fn take_block(&mut self) -> Result<Block, AllocError> {
-        self.nursery.take_block(&mut self.supply)
+        self.nursery.take_block(&mut self.pool)
     }
 
     /// Takes a free run of at least `bytes`, by the policy. The caller gives back what it leaves.
@@ -68,7 +68,7 @@ impl Spaces {
     pub(crate) fn take_run(&mut self, bytes: usize) -> Result<Run, AllocError> {
         match self.old.free.take(bytes) {
             Some(run) => Ok(run),
-            None => Ok(self.old.add_empty(self.supply.take(bytes)?)),
+            None => Ok(self.old.add_empty(self.pool.take(bytes)?)),
         }
     }
 
@@ -84,20 +84,20 @@ impl Spaces {
     /// sizes. A minor collection cannot stop halfway.
     pub(crate) fn reserve_for_survivors(&mut self, bytes: usize) -> Result<(), AllocError> {
         let missing = bytes.saturating_sub(self.old.free.dependable_bytes());
-        self.supply.reserve(missing.div_ceil(CHUNK_BODY_BYTES - MAX_YOUNG_BYTES), bytes)
+        self.pool.reserve(missing.div_ceil(CHUNK_BODY_BYTES - MAX_YOUNG_BYTES), bytes)
     }
 
     /// Whether less than `share` of the wanted reserve is resident. Page faults would take a minor
     /// collection longer than its copying.
-    pub(crate) fn needs_warming(&self, share: f64) -> bool {
-        let wanted = (self.old.ordinary_chunks() / 2).min(MOST_WARM_CHUNKS) as f64 * share;
+    pub(crate) fn needs_prefault(&self, share: f64) -> bool {
+        let wanted = (self.old.ordinary_chunks() / 2).min(MOST_RESIDENT_CHUNKS) as f64 * share;
         let listed = self.old.free.dependable_bytes() / CHUNK_BYTES;
-        self.supply.is_short_of((wanted as usize).saturating_sub(listed))
+        self.pool.is_short_of((wanted as usize).saturating_sub(listed))
     }
 
     /// The pages to make resident next, outside the lock.
-    pub(crate) fn take_pages_to_warm(&mut self, share: f64) -> Option<Run> {
-        self.needs_warming(share).then(|| self.supply.take_cold_pages())?
+    pub(crate) fn take_pages_to_prefault(&mut self, share: f64) -> Option<Run> {
+        self.needs_prefault(share).then(|| self.pool.take_cold_pages())?
     }
 
     /// Gives up unused chunks beyond those that `major` and `nursery` bytes need. Dropping the
@@ -105,8 +105,8 @@ impl Spaces {
     /// since it may still look up the region of a pointer that was young.
     pub(crate) fn trim(&mut self, major: usize, nursery: usize) -> Vec<Chunk> {
         for chunk in self.nursery.take_unused_chunks(nursery.div_ceil(CHUNK_BYTES)) {
-            self.supply.give_back(chunk);
+            self.pool.give_back(chunk);
         }
-        self.supply.release(self.sizes().major.saturating_sub(major) / CHUNK_BODY_BYTES)
+        self.pool.release(self.sizes().major.saturating_sub(major) / CHUNK_BODY_BYTES)
     }
 }

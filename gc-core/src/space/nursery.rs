@@ -1,6 +1,6 @@
 //! The blocks that threads allocate young objects in.
 
-use super::Supply;
+use super::ChunkPool;
 use crate::error::AllocError;
 use crate::memory::{
     Address, CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Region, Run, WORD, allow, forbid,
@@ -79,9 +79,9 @@ impl Nursery {
         self.chunks.len()
     }
 
-    pub(super) fn take_block(&mut self, supply: &mut Supply) -> Result<Block, AllocError> {
+    pub(super) fn take_block(&mut self, pool: &mut ChunkPool) -> Result<Block, AllocError> {
         if self.free.is_empty() {
-            let chunk = supply.take(Block::BYTES)?;
+            let chunk = pool.take(Block::BYTES)?;
             chunk.assign(Region::Young);
             self.free.extend(Block::all_of(&chunk).rev());
             self.chunks.push(chunk);

@@ -8,7 +8,7 @@ use std::io;
 /// A huge page is resident whole, so a small heap does without.
 const HUGE_PAGES_FROM: usize = 8 << 20;
 
-pub(crate) struct Supply {
+pub(crate) struct ChunkPool {
     /// The last is used first, since it is the likeliest to be resident.
     empty: Vec<Chunk>,
     /// How many of those, from the first, have never been touched.
@@ -19,17 +19,17 @@ pub(crate) struct Supply {
     increment: Increment,
 }
 
-impl Supply {
-    pub(super) fn new(config: &Config) -> Supply {
-        let mut supply = Supply {
+impl ChunkPool {
+    pub(super) fn new(config: &Config) -> ChunkPool {
+        let mut pool = ChunkPool {
             empty: Vec::new(),
             cold: 0,
             held: 0,
             limit: 0,
             increment: config.heap_increment,
         };
-        supply.tune(config);
-        supply
+        pool.tune(config);
+        pool
     }
 
     pub(crate) fn tune(&mut self, config: &Config) {

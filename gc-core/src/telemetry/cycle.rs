@@ -8,19 +8,19 @@ use std::time::{Duration, Instant};
 use tracing::field::Empty;
 
 /// One thread may begin a cycle and another end it, in either order as far as a slow subscriber is
-/// concerned. So each adds its part, and the last to drop the story tells the end.
-pub(crate) struct Story {
+/// concerned. So each adds its part, and the last to drop it records the end.
+pub(crate) struct CycleSpan {
     pub(crate) cycle: u64,
     pub(crate) cause: Cause,
     heap_before: usize,
     verbosity: u32,
     began: Instant,
     span: OnceLock<Held>,
-    ending: OnceLock<Ending>,
+    ending: OnceLock<CycleFigures>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Ending {
+pub(crate) struct CycleFigures {
     pub(crate) marked: usize,
     pub(crate) freed: usize,
     pub(crate) heap_after: usize,
@@ -30,14 +30,14 @@ pub(crate) struct Ending {
     pub(crate) is_compacted: bool,
 }
 
-impl Story {
+impl CycleSpan {
     /// Calls no subscriber.
-    pub(crate) fn new(cycle: u64, cause: Cause, heap_before: usize, verbosity: u32) -> Story {
+    pub(crate) fn new(cycle: u64, cause: Cause, heap_before: usize, verbosity: u32) -> CycleSpan {
         let (span, ending) = (OnceLock::new(), OnceLock::new());
-        Story { cycle, cause, heap_before, verbosity, began: Instant::now(), span, ending }
+        CycleSpan { cycle, cause, heap_before, verbosity, began: Instant::now(), span, ending }
     }
 
-    pub(crate) fn tell_beginning(&self) {
+    pub(crate) fn open(&self) {
         let (cycle, cause) = (self.cycle, self.cause.name());
         let span = Held::beside(None, || {
             tracing::debug_span!(
@@ -62,12 +62,12 @@ impl Story {
     }
 
     /// Calls no subscriber.
-    pub(crate) fn end(&self, ending: Ending) {
+    pub(crate) fn end(&self, ending: CycleFigures) {
         self.ending.set(ending).expect("a cycle ends once");
     }
 
-    fn summary(&self, ending: Ending) -> String {
-        let Ending { finalizers, stop, .. } = ending;
+    fn summary(&self, ending: CycleFigures) -> String {
+        let CycleFigures { finalizers, stop, .. } = ending;
         let [marked, freed, heap] = [ending.marked, ending.freed, ending.heap_after].map(Bytes::of);
         let (cycle, lasted) = (self.cycle, self.began.elapsed());
         let compacted = if ending.is_compacted { " after compaction" } else { "" };
@@ -78,7 +78,7 @@ impl Story {
     }
 }
 
-impl Drop for Story {
+impl Drop for CycleSpan {
     fn drop(&mut self) {
         let Some(ending) = self.ending.take() else { return };
         if self.verbosity != 0 {

@@ -9,9 +9,9 @@ mod origin;
 mod step;
 mod warning;
 
-pub(crate) use cycle::{Ending, Story};
+pub(crate) use cycle::{CycleFigures, CycleSpan};
 pub use origin::{JobSpan, Origin};
-pub(crate) use step::{Figures, Kind, Watch};
+pub(crate) use step::{Kind, StepFigures, StepSpan};
 pub(crate) use warning::Warning;
 
 use crate::object::Panic;

@@ -1,7 +1,7 @@
 //! The span of one stop, or of one slice of a major cycle.
 
 use super::entered::{Entered, Held};
-use super::{Cause, Story, TARGET, has_subscriber, print};
+use super::{Cause, CycleSpan, TARGET, has_subscriber, print};
 use crate::stats::Bytes;
 use std::time::Duration;
 use tracing::field::Empty;
@@ -20,7 +20,7 @@ pub(crate) enum Kind {
 
 /// What a stop or a slice did.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Figures {
+pub(crate) struct StepFigures {
     pub(crate) cycle: u64,
     pub(crate) promoted: usize,
     pub(crate) marked: usize,
@@ -32,30 +32,30 @@ pub(crate) struct Figures {
 }
 
 /// An open span. If another thread does the work first, it is dropped, and says `skipped`.
-pub(crate) struct Watch {
+pub(crate) struct StepSpan {
     kind: Kind,
     entered: Option<Entered>,
 }
 
-impl Watch {
+impl StepSpan {
     /// The span lies inside the current one, so that a request shows the work that it was made to
     /// do. Where there is none, it lies inside that of `cycle`.
-    pub(crate) fn open(kind: Kind, cycle: Option<&Story>) -> Watch {
+    pub(crate) fn open(kind: Kind, cycle: Option<&CycleSpan>) -> StepSpan {
         if !tracing::level_enabled!(Level::DEBUG) || !has_subscriber() {
-            return Watch { kind, entered: None };
+            return StepSpan { kind, entered: None };
         }
         let current = Held::new(Span::current);
         let parent = current.as_ref().or_else(|| cycle?.span());
         let span = Held::beside(parent, || span_of(kind, parent.and_then(|span| span.id())));
-        Watch { kind, entered: span.map(Entered::new) }
+        StepSpan { kind, entered: span.map(Entered::new) }
     }
 
-    pub(crate) fn close(mut self, figures: &Figures, verbosity: u32) {
+    pub(crate) fn close(mut self, figures: &StepFigures, verbosity: u32) {
         if let Some(entered) = self.entered.take() {
             entered.span.tell(|span| record(span, figures));
         }
         if verbosity & VERBOSE_STEPS != 0 {
-            let (Figures { cycle, stop, .. }, bytes) = (figures, Bytes::of);
+            let (StepFigures { cycle, stop, .. }, bytes) = (figures, Bytes::of);
             match self.kind {
                 _ if figures.is_abandoned => print(format_args!("a stop gave up after {stop:.1?}")),
                 Kind::Minor(cause) => {
@@ -74,7 +74,7 @@ impl Watch {
     }
 }
 
-impl Drop for Watch {
+impl Drop for StepSpan {
     fn drop(&mut self) {
         if let Some(entered) = &self.entered {
             entered.span.tell(|span| _ = span.record("skipped", true));
@@ -118,7 +118,7 @@ fn span_of(kind: Kind, parent: Option<Id>) -> Span {
 }
 
 /// A span ignores the fields that it does not have.
-fn record(span: &Span, figures: &Figures) {
+fn record(span: &Span, figures: &StepFigures) {
     span.record("stop_ns", figures.stop.as_nanos() as u64);
     if figures.is_abandoned {
         span.record("abandoned", true);

@@ -6,7 +6,7 @@
 use std::hash::{BuildHasher, RandomState};
 
 use super::{Scan, Table};
-use crate::handles::Tidy;
+use crate::handles::Expunge;
 use crate::{Gc, Managed, Scope};
 
 /// Each insertion sweeps this many buckets, so a pass ends before the table has grown by a third.
@@ -22,7 +22,7 @@ const LARGE: usize = 256;
 const SAMPLE: usize = 256;
 
 /// Such a sweep takes this many buckets in one scope: well under a millisecond's work.
-const BUCKETS_PER_CHORE_STEP: usize = 2048;
+const BUCKETS_PER_SCOPE: usize = 2048;
 
 /// An entry that can die. It never comes back to life.
 pub(crate) trait WeakEntry<'gc>: Managed<'gc> {
@@ -49,9 +49,9 @@ impl<'gc, E: WeakEntry<'gc>> Table<'gc, E> {
     pub(crate) fn sweep_step(table: Gc<'gc, Self>, cx: &Scope<'gc>) {
         let mut writer = table.write(cx);
         let buckets = table.buckets();
-        if buckets >= LARGE && !writer.plan.has_chore {
-            cx.add_chore(table);
-            writer.plan.has_chore = true;
+        if buckets >= LARGE && !writer.plan.is_expunged {
+            cx.expunge_after_cycles(table);
+            writer.plan.is_expunged = true;
         }
         let mut clean_in_a_row = 0;
         for _ in 0..MOST_BUCKETS_PER_STEP.min(buckets) {
@@ -95,8 +95,8 @@ impl<'gc, E: WeakEntry<'gc>> Table<'gc, E> {
     }
 }
 
-impl<'gc, E: WeakEntry<'gc>> Tidy<'gc> for Table<'gc, E> {
-    fn tidy(&self, cx: &Scope<'gc>, resume_at: Option<usize>) -> Option<usize> {
+impl<'gc, E: WeakEntry<'gc>> Expunge<'gc> for Table<'gc, E> {
+    fn expunge(&self, cx: &Scope<'gc>, resume_at: Option<usize>) -> Option<usize> {
         let mut writer = self.write(cx);
         let buckets = self.buckets();
         if resume_at.is_none() {
@@ -106,7 +106,7 @@ impl<'gc, E: WeakEntry<'gc>> Tidy<'gc> for Table<'gc, E> {
         }
         // Downwards, as in `sweep_step`.
         let end = resume_at.map_or(buckets, |end| end.min(buckets));
-        let start = end.saturating_sub(BUCKETS_PER_CHORE_STEP);
+        let start = end.saturating_sub(BUCKETS_PER_SCOPE);
         for bucket in start..end {
             writer.unlink(bucket, |node| !node.entry.is_alive(cx));
         }

@@ -15,7 +15,7 @@ pub(super) struct Plan {
     /// The bucket that is next to be cleared of dead entries.
     pub(super) sweep_cursor: usize,
     /// Whether the heap sweeps the table after each major cycle.
-    pub(super) has_chore: bool,
+    pub(super) is_expunged: bool,
 }
 
 /// The right to change a table.

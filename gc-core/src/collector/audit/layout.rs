@@ -18,7 +18,7 @@ pub(crate) fn measure(stopped: &Stopped<'_>) -> Layout {
         }
     }
     spaces.old.large.iter().for_each(|large| add_live(&mut layout, large.bytes));
-    (0..spaces.supply.empty_chunks()).for_each(|_| add_free(&mut layout, CHUNK_BODY_BYTES));
+    (0..spaces.pool.empty_chunks()).for_each(|_| add_free(&mut layout, CHUNK_BODY_BYTES));
     layout
 }
 

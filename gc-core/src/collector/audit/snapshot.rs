@@ -3,7 +3,7 @@
 use crate::collector::Collector;
 use crate::collector::audit::graph::{Graph, Holding, Node, Source, Tie};
 use crate::collector::tables::Tables;
-use crate::collector::tables::ephemerons::Waiters;
+use crate::collector::tables::ephemerons::EphemeronIndex;
 use crate::memory::{scan_value, scan_words};
 use crate::mutator::Stopped;
 use crate::object::{Access, Edges, Kind, Object, Tracer};
@@ -14,41 +14,42 @@ use std::sync::Arc;
 
 impl Collector {
     /// Every reachable object, the nearest to a root first.
-    pub(crate) fn survey(&self) -> Vec<Node> {
-        self.inspect(|stopped, tables| Survey::take(stopped, tables, |_, _| ()).nodes)
+    pub(crate) fn snapshot(&self) -> Vec<Node> {
+        self.inspect(|stopped, tables| Snapshot::take(stopped, tables, |_, _| ()).nodes)
     }
 
     /// The same, and which of them the weak cell that `cell` keeps points to.
-    pub(crate) fn survey_for(&self, cell: &RawRoot) -> (Vec<Node>, Option<usize>) {
+    pub(crate) fn snapshot_for(&self, cell: &RawRoot) -> (Vec<Node>, Option<usize>) {
         self.inspect(|stopped, tables| {
-            let survey = Survey::take(stopped, tables, |_, _| ());
+            let snapshot = Snapshot::take(stopped, tables, |_, _| ());
             let target = cell.slot().object().weak_slots()[0].load();
-            let target = target.and_then(|target| survey.index_of(target));
-            (survey.nodes, target)
+            let target = target.and_then(|target| snapshot.index_of(target));
+            (snapshot.nodes, target)
         })
     }
 
     /// The same, with every pointer, and with the roots that objects and their finalisers hold.
-    pub(crate) fn survey_graph(&self) -> Graph {
+    pub(crate) fn snapshot_graph(&self) -> Graph {
         self.inspect(|stopped, tables| {
             // Roots are cloned, and finalisers cancelled, during a stop too. But nothing enters an
             // object or a closure in one, so a holder that is seen later is among those counted now.
             let mut roots: HashMap<[usize; 2], Counted<'_>> =
                 tables.roots.iter().filter_map(Counted::if_held).collect();
             let mut pointers = Vec::new();
-            let survey = Survey::take(stopped, tables, |from, to| pointers.push((from, to)));
+            let snapshot = Snapshot::take(stopped, tables, |from, to| pointers.push((from, to)));
             let (mut holdings, mut previous) = (Vec::new(), 0);
-            survey.scan(stopped, tables, |holder, finalizer, word| {
+            snapshot.scan(stopped, tables, |holder, finalizer, word| {
                 if let Some(root) = roots.get_mut(&[std::mem::replace(&mut previous, word), word])
-                    && let Some(target) = survey.index_of(root.slot.object())
+                    && let Some(target) = snapshot.index_of(root.slot.object())
                 {
                     root.unseen_holders = root.unseen_holders.saturating_sub(1);
                     holdings.push(Holding { holder, finalizer, target, root: root.slot.site() });
                 }
             });
             let outside = roots.values().filter(|root| root.unseen_holders > 0);
-            let anchors = outside.filter_map(|root| survey.index_of(root.slot.object())).collect();
-            Graph { ties: survey.ties(), nodes: survey.nodes, pointers, holdings, anchors }
+            let anchors =
+                outside.filter_map(|root| snapshot.index_of(root.slot.object())).collect();
+            Graph { ties: snapshot.ties(), nodes: snapshot.nodes, pointers, holdings, anchors }
         })
     }
 }
@@ -70,34 +71,34 @@ impl Counted<'_> {
 
 /// A breadth-first walk. An object has the same index in both lists.
 #[derive(Default)]
-struct Survey {
+struct Snapshot {
     nodes: Vec<Node>,
     objects: Vec<Object>,
     indices: HashMap<Object, usize>,
-    waiters: Waiters,
+    waiters: EphemeronIndex,
 }
 
-impl Survey {
+impl Snapshot {
     fn take(
         stopped: &Stopped<'_>,
         tables: &Tables,
         mut pointer: impl FnMut(usize, usize),
-    ) -> Survey {
-        let (mut survey, mut buffer, mut next) = (Survey::default(), Edges::default(), 0);
+    ) -> Snapshot {
+        let (mut snapshot, mut buffer, mut next) = (Snapshot::default(), Edges::default(), 0);
         for root in tables.roots.iter().filter(|root| root.is_held()) {
-            survey.reach(root.object(), Source::Root(root.site()));
+            snapshot.reach(root.object(), Source::Root(root.site()));
         }
-        while let Some(&object) = survey.objects.get(next) {
+        while let Some(&object) = snapshot.objects.get(next) {
             follow_strong(stopped, object, &mut buffer, |target| {
-                pointer(next, survey.reach(target, Source::Object(next)));
+                pointer(next, snapshot.reach(target, Source::Object(next)));
             });
             if object.shape().kind == Kind::Ephemeron {
-                survey.waiters.add(object);
+                snapshot.waiters.add(object);
             }
-            survey.reach_ephemeron_data();
+            snapshot.reach_ephemeron_data();
             next += 1;
         }
-        survey
+        snapshot
     }
 
     fn reach(&mut self, object: Object, source: Source) -> usize {

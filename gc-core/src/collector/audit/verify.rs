@@ -28,14 +28,14 @@ impl Verifier {
 
 /// Checks that every pointer a program could follow leads to an old object. Returns their number.
 pub(crate) fn check_pointers(stopped: &Stopped<'_>, tables: &Tables) -> usize {
-    let is_cleaning = stopped.shared.epoch.phase() == Phase::Clean;
+    let is_clearing = stopped.shared.epoch.phase() == Phase::ClearWeak;
     let mut walk = Walk::from_roots(tables);
     tables.last_finalizers.iter().for_each(|finalizer| check(finalizer.object, None));
     while let Some(object) = walk.next(stopped) {
         if matches!(object.shape().kind, Kind::WeakCells | Kind::Ephemeron) {
             for target in object.weak_slots().iter().filter_map(|slot| slot.load()) {
                 check(target, Some(object));
-                if !is_cleaning || target.is_marked() {
+                if !is_clearing || target.is_marked() {
                     walk.reach(target, Some(object));
                 }
             }

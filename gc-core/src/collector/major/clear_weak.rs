@@ -8,12 +8,12 @@ use crate::object::{Kind, Object, Slot};
 const STEP: usize = 4096;
 
 #[derive(Default)]
-pub(crate) struct Cleaner {
+pub(crate) struct WeakClearer {
     /// Live weak objects, each with its first cell that is yet to be cleaned.
     pending: Vec<(Object, usize)>,
 }
 
-impl Cleaner {
+impl WeakClearer {
     /// Drops dead objects from a part of the weak table, and takes on the rest. Returns how many
     /// it saw, or `None` at the table's end.
     pub(crate) fn take_more(&mut self, tables: &mut Tables) -> Option<usize> {

@@ -53,17 +53,17 @@ pub(crate) fn compact(stopped: &Stopped<'_>, tables: &mut Tables) {
     update_tables(tables);
     old.chunks.iter().for_each(|chunk| slide(stopped, chunk));
 
-    let is_careful = stopped.shared.gate.has(Flag::Careful);
+    let is_checked = stopped.shared.gate.has(Flag::Checked);
     for (index, chunk) in std::mem::take(&mut old.chunks).into_iter().enumerate() {
         let body = chunk.body();
         let rest = Run { start: ends.get(index).copied().unwrap_or(body.start), ..body };
-        if is_careful {
+        if is_checked {
             // SAFETY: every object has moved out of here.
             unsafe { poison(rest) };
         }
         if rest == body {
             old.forget_chunk();
-            spaces.supply.give_back(chunk);
+            spaces.pool.give_back(chunk);
         } else {
             // SAFETY: as above.
             unsafe { old.free.insert(rest) };
@@ -156,7 +156,7 @@ fn destination(object: Object) -> Object {
 fn update_fields(object: Object) {
     match object.shape().kind {
         Kind::Leaf => {}
-        // SAFETY: the world is stopped, and neither the marker nor the cleaner is at work.
+        // SAFETY: the world is stopped, and neither the marker nor the clearer is at work.
         Kind::Strong => unsafe { object.relocate_fields(&mut Relocator::new(&mut destination)) },
         Kind::WeakCells | Kind::Ephemeron => {
             object.weak_slots().iter().for_each(|slot| slot.update(|it| Some(destination(it))));
@@ -185,7 +185,7 @@ fn slide(stopped: &Stopped<'_>, chunk: &Chunk) {
             let start = footprint.first_start(lowest);
             // SAFETY: the plan gave this room to the object, and whatever was there has moved.
             unsafe {
-                object.move_to(start, footprint).enrol(false);
+                object.move_to(start, footprint).register(false);
                 Filler::Fragment.write(Run { start: lowest, end: start });
             }
             lowest = start + footprint.bytes;

@@ -7,17 +7,17 @@ pub(crate) mod sweep;
 
 use crate::cleanup::{Due, Registered};
 use crate::collector::audit::verify;
-use crate::collector::major::clear_weak::Cleaner;
-use crate::collector::major::mark::parallel::Marking;
+use crate::collector::major::clear_weak::WeakClearer;
+use crate::collector::major::mark::parallel::ParallelMarker;
 use crate::collector::major::sweep::Sweeper;
-use crate::collector::stop::stragglers::{HeldUp, Manner};
+use crate::collector::stop::stragglers::{HeldUp, Priority};
 use crate::collector::tables::{Table, Tables};
 use crate::collector::{Collector, UNTIL_DONE};
 use crate::memory::CHUNK_BYTES;
 use crate::mutator::{Phase, Stopped};
-use crate::object::Doomed;
+use crate::object::DeadValues;
 use crate::root::{RawRoot, RootSlot};
-use crate::telemetry::{Cause, Ending, Figures, Kind, Story};
+use crate::telemetry::{Cause, CycleFigures, CycleSpan, Kind, StepFigures};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -51,9 +51,9 @@ pub(crate) enum Stage {
     /// 5. Once: root the unmarked values whose finalisers get them, and go back to 3.
     FindFinalizers,
     /// 6. Clear weak cells and ephemerons, and find the finalisers that get nothing.
-    Clean,
+    ClearWeak,
     /// 7. *Stop*, and turn the barriers off. Step 4 does it, if 6 would have nothing to do.
-    EndClean,
+    EndClearWeak,
     /// 8. Queue the finalisers, and sweep.
     Sweep,
     /// 9. *Stop* and compact, if there is reason to.
@@ -63,8 +63,8 @@ pub(crate) enum Stage {
 impl Stage {
     pub(crate) fn kind(self) -> Kind {
         match self {
-            Stage::Start | Stage::EndMark | Stage::EndClean => Kind::Minor(Cause::Cycle),
-            Stage::Roots | Stage::Mark | Stage::FindFinalizers | Stage::Clean => Kind::Mark,
+            Stage::Start | Stage::EndMark | Stage::EndClearWeak => Kind::Minor(Cause::Cycle),
+            Stage::Roots | Stage::Mark | Stage::FindFinalizers | Stage::ClearWeak => Kind::Mark,
             Stage::Sweep => Kind::Sweep,
             Stage::Compact => Kind::Compact,
         }
@@ -78,25 +78,25 @@ impl Stage {
 #[derive(Default)]
 pub(crate) struct Step {
     pub(crate) work: usize,
-    pub(crate) figures: Figures,
+    pub(crate) figures: StepFigures,
     /// Of the cycle that this step began.
-    pub(crate) began: Option<Arc<Story>>,
+    pub(crate) began: Option<Arc<CycleSpan>>,
     pub(crate) has_ended: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct Cycle {
     pub(crate) stage: Stage,
-    pub(crate) marker: Marking,
+    pub(crate) marker: ParallelMarker,
     must_compact: bool,
     has_sought_finalizers: bool,
     /// Dropped roots, kept for step 5, which would otherwise allocate as many again.
     spare_roots: Vec<Arc<RootSlot>>,
-    cleaner: Cleaner,
+    clearer: WeakClearer,
     pub(crate) sweeper: Sweeper,
     /// Those that get their values, and those that do not.
     pub(crate) due: [Vec<Due>; 2],
-    pub(crate) ending: Ending,
+    pub(crate) ending: CycleFigures,
     pub(crate) cost: Duration,
 }
 
@@ -105,22 +105,22 @@ impl Cycle {
         &mut self,
         collector: &Collector,
         budget: usize,
-        manner: Manner,
+        priority: Priority,
     ) -> Result<Step, HeldUp> {
         let (mut step, marked_before) = (Step::default(), self.marker.marked_bytes());
         let (is_awaited, budget) = (budget == UNTIL_DONE, budget.clamp(1, MOST_WORK));
         match self.stage {
             Stage::Start => {
-                let (story, figures) = collector
-                    .pause(manner, |stopped, tables| self.start(collector, stopped, tables))?;
-                (step.began, step.figures) = (Some(story), figures);
+                let (cycle_span, figures) = collector
+                    .pause(priority, |stopped, tables| self.start(collector, stopped, tables))?;
+                (step.began, step.figures) = (Some(cycle_span), figures);
             }
             Stage::Roots => {
                 step.work = self.repeat(budget, Stage::Mark, |cycle| cycle.reach_roots(collector))
             }
             Stage::Mark => {
                 step.work = match is_awaited {
-                    true => self.marker.work_in_haste(&collector.shared, budget),
+                    true => self.marker.work_in_parallel(&collector.shared, budget),
                     false => self.marker.work(&collector.shared, budget),
                 };
                 if self.marker.is_done(&collector.shared) {
@@ -129,22 +129,22 @@ impl Cycle {
             }
             Stage::EndMark => {
                 (step.work, step.figures) = collector
-                    .pause(manner, |stopped, tables| self.end_mark(collector, stopped, tables))?;
+                    .pause(priority, |stopped, tables| self.end_mark(collector, stopped, tables))?;
             }
             Stage::FindFinalizers => {
                 step.work =
                     self.repeat(budget, Stage::Mark, |cycle| cycle.find_finalizers(collector))
             }
-            Stage::Clean => {
-                step.work = self.repeat(budget, Stage::EndClean, |cycle| cycle.clean(collector))
+            Stage::ClearWeak => {
+                step.work = self.repeat(budget, Stage::EndClearWeak, |cycle| cycle.clean(collector))
             }
-            Stage::EndClean => {
+            Stage::EndClearWeak => {
                 step.figures =
-                    collector.pause(manner, |stopped, _| self.begin_sweep(collector, stopped))?.1
+                    collector.pause(priority, |stopped, _| self.begin_sweep(collector, stopped))?.1
             }
             Stage::Sweep => self.sweep(collector, budget, &mut step),
             Stage::Compact => {
-                step.figures = collector.pause(manner, compact::compact)?.1;
+                step.figures = collector.pause(priority, compact::compact)?.1;
                 (self.ending.is_compacted, step.has_ended) = (true, true);
             }
         }
@@ -178,7 +178,7 @@ impl Cycle {
         collector: &Collector,
         stopped: &Stopped<'_>,
         tables: &mut Tables,
-    ) -> Arc<Story> {
+    ) -> Arc<CycleSpan> {
         stopped.set_phase(Phase::Mark);
         tables.roots.begin_scan();
         self.stage = Stage::Roots;
@@ -187,11 +187,11 @@ impl Cycle {
         let (heap_bytes, books) = (collector.heap_bytes(), &mut *collector.books.lock());
         books.started += 1;
         books.major_pacer.begin_cycle(books.totals(stopped.shared));
-        self.marker = Marking::new(books.started, books.config.mark_stack_limit);
+        self.marker = ParallelMarker::new(books.started, books.config.mark_stack_limit);
         self.must_compact = std::mem::take(&mut books.is_compaction_wanted);
         let cause = books.wanted.take().unwrap_or_default();
-        let story = Story::new(books.started, cause, heap_bytes, books.config.verbosity);
-        Arc::clone(books.story.insert(Arc::new(story)))
+        let cycle_span = CycleSpan::new(books.started, cause, heap_bytes, books.config.verbosity);
+        Arc::clone(books.cycle_span.insert(Arc::new(cycle_span)))
     }
 
     fn reach_roots(&mut self, collector: &Collector) -> Option<usize> {
@@ -231,10 +231,10 @@ impl Cycle {
             if tables.weak.is_empty() && tables.last_finalizers.is_empty() {
                 self.begin_sweep(collector, stopped);
             } else {
-                stopped.set_phase(Phase::Clean);
+                stopped.set_phase(Phase::ClearWeak);
                 tables.weak.begin_scan();
                 tables.last_finalizers.begin_scan();
-                self.stage = Stage::Clean;
+                self.stage = Stage::ClearWeak;
             }
         }
         work
@@ -257,8 +257,8 @@ impl Cycle {
     }
 
     fn clean(&mut self, collector: &Collector) -> Option<usize> {
-        self.cleaner.clean_next().or_else(|| {
-            collector.with_tables(|tables| match self.cleaner.take_more(tables) {
+        self.clearer.clean_next().or_else(|| {
+            collector.with_tables(|tables| match self.clearer.take_more(tables) {
                 Some(seen) => Some(seen * ENTRY_WORK),
                 None => scan_finalizers(collector, &mut tables.last_finalizers, |dead| {
                     self.due[1].push(Due::finalizer(dead, None));
@@ -283,11 +283,11 @@ impl Cycle {
             self.ending.finalizers += batch.len();
             collector.finalizers.add(batch);
         }
-        let mut doomed = Doomed::default();
+        let mut dead = DeadValues::default();
         step.work = self.repeat(budget, Stage::Compact, |cycle| {
-            cycle.sweeper.sweep_next(&collector.shared, &mut doomed)
+            cycle.sweeper.sweep_next(&collector.shared, &mut dead)
         });
-        collector.destructors.add(doomed);
+        collector.destructors.add(dead);
         if self.stage == Stage::Compact {
             step.figures.freed = self.sweeper.freed();
             step.has_ended = !self.is_compaction_due(collector);
@@ -320,6 +320,6 @@ fn scan_finalizers(
         found(finalizer);
         None
     })?;
-    collector.tally.remove(before - table.len());
+    collector.counts.remove(before - table.len());
     Some(seen * ENTRY_WORK)
 }

@@ -3,7 +3,7 @@
 use crate::config::Policy;
 use crate::memory::{CHUNK_BYTES, Chunk, WORD, poison};
 use crate::mutator::{Flag, Shared, Stopped};
-use crate::object::{Doomed, Object};
+use crate::object::{DeadValues, Object};
 use crate::space::{FreeList, Large, Unswept};
 
 /// In the marker's units: reading a chunk's bitmaps, and listing one free run.
@@ -48,29 +48,29 @@ impl Sweeper {
     }
 
     /// Sweeps one chunk or one large object. Returns the work done, or `None` at the end.
-    pub(crate) fn sweep_next(&mut self, shared: &Shared, doomed: &mut Doomed) -> Option<usize> {
+    pub(crate) fn sweep_next(&mut self, shared: &Shared, dead: &mut DeadValues) -> Option<usize> {
         self.stale_free_list = None;
         if let Some(chunk) = self.unswept.chunks.pop() {
-            return Some(self.sweep_chunk(shared, chunk, doomed));
+            return Some(self.sweep_chunk(shared, chunk, dead));
         }
         let large = self.unswept.large.pop()?;
-        self.sweep_large(shared, large, doomed);
+        self.sweep_large(shared, large, dead);
         Some(CHUNK_WORK)
     }
 
-    fn sweep_chunk(&mut self, shared: &Shared, chunk: Chunk, doomed: &mut Doomed) -> usize {
+    fn sweep_chunk(&mut self, shared: &Shared, chunk: Chunk, dead: &mut DeadValues) -> usize {
         let (header, body) = (chunk.header(), chunk.body());
         let (mut work, mut holes) = (CHUNK_WORK, 0);
-        header.drops.drain_except(&header.marks, chunk.start(), |dead| {
+        header.drops.drain_except(&header.marks, chunk.start(), |header| {
             // SAFETY: the bit was an object's, which is unmarked, and draining forgets it.
-            unsafe { doomed.take(Object::at(dead + WORD)) };
+            unsafe { dead.take(Object::at(header + WORD)) };
             work += 4 * RUN_WORK;
         });
-        let (mut free, is_careful) = (FreeList::new(self.policy), shared.gate.has(Flag::Careful));
+        let (mut free, is_checked) = (FreeList::new(self.policy), shared.gate.has(Flag::Checked));
         for run in header.marks.clear_runs(body) {
             // SAFETY: no object that is kept has a word here, and dead values have been taken.
             unsafe {
-                if is_careful {
+                if is_checked {
                     poison(run);
                 }
                 free.insert(run);
@@ -81,7 +81,7 @@ impl Sweeper {
         if holes == body.bytes() {
             let mut spaces = shared.spaces.lock();
             spaces.old.forget_chunk();
-            spaces.supply.give_back(chunk);
+            spaces.pool.give_back(chunk);
             return work;
         }
         header.marks.clear_all();
@@ -93,7 +93,7 @@ impl Sweeper {
         work
     }
 
-    fn sweep_large(&mut self, shared: &Shared, large: Large, doomed: &mut Doomed) {
+    fn sweep_large(&mut self, shared: &Shared, large: Large, dead: &mut DeadValues) {
         if large.object.is_marked() {
             large.chunk.header().marks.clear_all();
             self.kept += large.bytes;
@@ -101,9 +101,9 @@ impl Sweeper {
         }
         let mut spaces = shared.spaces.lock();
         spaces.old.forget_large(large.bytes);
-        spaces.supply.forget_large(large.bytes);
+        spaces.pool.forget_large(large.bytes);
         drop(spaces);
         // SAFETY: it is unmarked, and has just left the only list that it was on.
-        unsafe { doomed.take_large(large.chunk, large.object) };
+        unsafe { dead.take_large(large.chunk, large.object) };
     }
 }

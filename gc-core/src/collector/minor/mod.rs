@@ -9,7 +9,7 @@ use crate::collector::minor::tenure::tenure_in_place;
 use crate::collector::tables::Tables;
 use crate::memory::{Run, poison};
 use crate::mutator::{Contents, Droppable, Flag, Log, Phase, Shared, Stopped};
-use crate::object::{Doomed, Kind, Object};
+use crate::object::{DeadValues, Kind, Object};
 use crate::space::Block;
 use std::cell::RefMut;
 use std::cmp::Reverse;
@@ -67,7 +67,7 @@ impl Minor {
             log.weak_slots.drain(..).for_each(|slot| slot.update(survivor));
             minor.find_last_finalizers(log, tables);
         }
-        if minor.droppables.is_empty() && !stopped.shared.gate.has(Flag::Careful) {
+        if minor.droppables.is_empty() && !stopped.shared.gate.has(Flag::Checked) {
             // At once, so that the threads get the same blocks again, still in their caches.
             spaces.nursery.give_back(minor.blocks.drain(..));
         }
@@ -115,17 +115,17 @@ impl Minor {
 
     /// Takes the dead values out of the old blocks, and frees those. The world may be running, but
     /// the next stop waits for this.
-    pub(crate) fn bury(&mut self, shared: &Shared) -> Doomed {
-        let (mut doomed, mut external) = (Doomed::default(), 0);
+    pub(crate) fn take_dead(&mut self, shared: &Shared) -> DeadValues {
+        let (mut dead, mut external) = (DeadValues::default(), 0);
         for droppable in self.droppables.drain(..) {
             match survivor(droppable.object) {
                 Some(_) => external += droppable.external,
                 // SAFETY: it was not promoted, so it is dead, and draining forgets it.
-                None => unsafe { doomed.take(droppable.object) },
+                None => unsafe { dead.take(droppable.object) },
             }
         }
         shared.load.add_old_external(external);
-        if shared.gate.has(Flag::Careful) {
+        if shared.gate.has(Flag::Checked) {
             // SAFETY: every value in the blocks has been moved out, or is dead and plain.
             self.blocks.iter().for_each(|block| unsafe { poison(block.body()) });
         }
@@ -133,7 +133,7 @@ impl Minor {
             shared.spaces.lock().nursery.give_back(self.blocks.drain(..));
         }
         Due::sort(&mut self.due);
-        doomed
+        dead
     }
 }
 

@@ -1,6 +1,6 @@
 //! Copies young objects to the major heap.
 
-use crate::collector::tables::ephemerons::Waiters;
+use crate::collector::tables::ephemerons::EphemeronIndex;
 use crate::memory::{Address, Run};
 use crate::mutator::Stopped;
 use crate::object::{Kind, Object, Relocator};
@@ -16,7 +16,7 @@ pub(crate) struct Promoter<'a> {
     is_black: bool,
     /// Copies whose fields still point to young objects.
     unscanned: Vec<Object>,
-    ephemerons: Waiters,
+    ephemerons: EphemeronIndex,
     /// Copies that hold weak pointers.
     weak: Vec<Object>,
     promoted: usize,
@@ -30,7 +30,7 @@ impl<'a> Promoter<'a> {
             room: Run::default(),
             is_black,
             unscanned: Vec::with_capacity(256),
-            ephemerons: Waiters::default(),
+            ephemerons: EphemeronIndex::default(),
             weak: Vec::new(),
             promoted: 0,
         }
@@ -58,7 +58,7 @@ impl<'a> Promoter<'a> {
             copy
         };
         // Reading the copy's header would wait for its cache line.
-        copy.enrol_as(
+        copy.register_as(
             shape,
             Run::at(copy.value() - footprint.prefix, footprint.bytes),
             self.is_black,

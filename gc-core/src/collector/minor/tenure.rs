@@ -37,7 +37,7 @@ pub(crate) fn tenure_in_place(
             };
             for piece in pieces {
                 let Piece::Object(object) = piece else { continue };
-                object.enrol(false);
+                object.register(false);
                 tenured += object.footprint().bytes;
                 if matches!(object.shape().kind, Kind::WeakCells | Kind::Ephemeron) {
                     tables.add_weak(object);

@@ -17,7 +17,7 @@ const DRIVER_LEAD: f64 = 0.5;
 
 /// However late a cycle is, mutators work on it at no more than this multiple of the planned rate.
 /// Its work is at most twice the estimate, so that is enough.
-const MOST_HASTE: f64 = 4.0;
+const MOST_SPEEDUP: f64 = 4.0;
 
 /// No slice is cut short below this, since its fixed cost would be most of it.
 const LEAST_SLICE_LIMIT: usize = 256 << 10;
@@ -141,7 +141,7 @@ impl MajorPacer {
     pub(crate) fn next_slice(&mut self, config: &Config, now: Totals, is_driven: bool) -> usize {
         let lateness = self.lateness(config, now);
         let passed = lateness - std::mem::replace(&mut self.sliced_at, lateness);
-        let limit = (self.planned_work as f64 * passed * MOST_HASTE) as usize;
+        let limit = (self.planned_work as f64 * passed * MOST_SPEEDUP) as usize;
         let share =
             if is_driven { (lateness - DRIVER_LEAD) / (1.0 - DRIVER_LEAD) } else { lateness };
         self.debt(share).div_ceil(config.window as usize).min(limit.max(LEAST_SLICE_LIMIT))

@@ -5,7 +5,7 @@ use crate::collector::pacing::{MajorPacer, MinorPacer, Totals};
 use crate::config::Config;
 use crate::mutator::Shared;
 use crate::stats::Stats;
-use crate::telemetry::{Cause, Story};
+use crate::telemetry::{Cause, CycleSpan};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -30,7 +30,7 @@ pub(crate) struct Books {
     /// The cycle that answers the last refused allocation, and how many have in a row.
     relief: (u64, u32),
     /// Of the open cycle. It is taken out to be dropped, since that calls the subscriber.
-    pub(crate) story: Option<Arc<Story>>,
+    pub(crate) cycle_span: Option<Arc<CycleSpan>>,
     pub(crate) alarms: Vec<Arc<dyn Callback>>,
     pub(crate) last_cycle: LastCycle,
     seen_by_driver: u64,
@@ -55,7 +55,7 @@ impl Books {
             wanted: None,
             is_compaction_wanted: false,
             relief: (0, 0),
-            story: None,
+            cycle_span: None,
             alarms: Vec::new(),
             last_cycle: LastCycle { ended: Instant::now(), cost: Duration::ZERO, holes: 0 },
             seen_by_driver: 0,

@@ -4,13 +4,13 @@ pub(crate) mod stragglers;
 
 use crate::collector::audit::verify::Verifier;
 use crate::collector::minor::Minor;
-use crate::collector::stop::stragglers::{HeldUp, Manner};
+use crate::collector::stop::stragglers::{HeldUp, Priority};
 use crate::collector::tables::Tables;
 use crate::collector::{Collector, cores};
 use crate::mutator::{Flag, Shared, Stopped, Stopper};
 use crate::object::abort_on_panic;
 use crate::sync::MutexGuard;
-use crate::telemetry::{Cause, Figures, Kind, Watch};
+use crate::telemetry::{Cause, Kind, StepFigures, StepSpan};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
@@ -33,13 +33,13 @@ impl Collector {
     /// Stops the world, makes a minor collection, and calls `then` before the world goes on.
     pub(crate) fn pause<R>(
         &self,
-        manner: Manner,
+        priority: Priority,
         then: impl FnOnce(&Stopped<'_>, &mut Tables) -> R,
-    ) -> Result<(R, Figures), HeldUp> {
+    ) -> Result<(R, StepFigures), HeldUp> {
         let mut keeper = self.keeper.lock();
         let Keeper { stopper, tables, verifier } = &mut *keeper;
         let (heap_before, is_verifying) = (self.heap_bytes(), self.books.lock().config.verify);
-        let stopped = self.gather(stopper, manner)?;
+        let stopped = self.gather(stopper, priority)?;
         abort_on_panic(|| {
             let gathered_after = stopped.elapsed();
             let mut minor = Minor::collect(&stopped, tables);
@@ -56,8 +56,8 @@ impl Collector {
             if minor.threads > 0 {
                 self.is_crowded.store(minor.threads >= cores(), Relaxed);
             }
-            self.destructors.add(minor.bury(&self.shared));
-            self.tally.remove(minor.removed_finalizers);
+            self.destructors.add(minor.take_dead(&self.shared));
+            self.counts.remove(minor.removed_finalizers);
             self.finalizers.add(minor.due);
             let (heap_after, threads) = (self.heap_bytes(), self.shared.threads());
             let books = &mut *self.books.lock();
@@ -71,73 +71,84 @@ impl Collector {
             let (cycle, promoted) = (books.started, minor.promoted);
             Ok((
                 result,
-                Figures { cycle, promoted, heap_before, heap_after, stop, ..Figures::default() },
+                StepFigures {
+                    cycle,
+                    promoted,
+                    heap_before,
+                    heap_after,
+                    stop,
+                    ..StepFigures::default()
+                },
             ))
         })
     }
 
-    fn gather<'a>(&self, stopper: &'a mut Stopper, manner: Manner) -> Result<Stopped<'a>, HeldUp> {
-        let stopped = match self.holdups.lasting() {
+    fn gather<'a>(
+        &self,
+        stopper: &'a mut Stopper,
+        priority: Priority,
+    ) -> Result<Stopped<'a>, HeldUp> {
+        let stopped = match self.stragglers.lasting() {
             Some(_) => Err(HeldUp { waited: None }),
-            None => stopper.stop().map_err(|holdup| {
-                let waited = holdup.waited;
-                self.holdups.add(holdup);
+            None => stopper.stop().map_err(|straggler| {
+                let waited = straggler.waited;
+                self.stragglers.add(straggler);
                 let stats = &mut self.books.lock().stats;
                 stats.abandoned_stops += 1;
                 stats.stops.record(waited);
                 HeldUp { waited: Some(waited) }
             }),
         };
-        if manner == Manner::Insistent {
-            self.shared.gate.set(Flag::Wanted, stopped.is_err());
+        if priority == Priority::Required {
+            self.shared.gate.set(Flag::StopWanted, stopped.is_err());
         }
         stopped
     }
 
     /// Whether a stop would be in vain. Asking first spares the subscriber an empty span.
-    pub(crate) fn is_held_up(&self, manner: Manner) -> bool {
-        let is_held_up = self.holdups.lasting().is_some();
+    pub(crate) fn is_held_up(&self, priority: Priority) -> bool {
+        let is_held_up = self.stragglers.lasting().is_some();
         if is_held_up {
-            if manner == Manner::Insistent {
-                self.shared.gate.set(Flag::Wanted, true);
+            if priority == Priority::Required {
+                self.shared.gate.set(Flag::StopWanted, true);
             }
-            self.holdups.warn_if_long(self.verbosity());
+            self.stragglers.warn_if_long(self.verbosity());
             self.wake_tasks();
         }
         is_held_up
     }
 
     /// Makes a minor collection, in a span. The caller holds no lock.
-    pub(crate) fn collect_minor(&self, cause: Cause, manner: Manner) -> bool {
-        self.watch_pause(cause, manner, || self.pause(manner, |_, _| ())).is_some()
+    pub(crate) fn collect_minor(&self, cause: Cause, priority: Priority) -> bool {
+        self.watch_pause(cause, priority, || self.pause(priority, |_, _| ())).is_some()
     }
 
     /// Puts a span round a stop that is no step of a major cycle.
     pub(crate) fn watch_pause<R>(
         &self,
         cause: Cause,
-        manner: Manner,
-        pause: impl FnOnce() -> Result<(R, Figures), HeldUp>,
+        priority: Priority,
+        pause: impl FnOnce() -> Result<(R, StepFigures), HeldUp>,
     ) -> Option<R> {
-        if self.is_held_up(manner) {
+        if self.is_held_up(priority) {
             return None;
         }
-        let watch = Watch::open(Kind::Minor(cause), None);
+        let span = StepSpan::open(Kind::Minor(cause), None);
         let began = Instant::now();
         let paused = pause();
         self.books.lock().stats.collecting_time += began.elapsed();
-        self.close_watch(watch, paused.as_ref().map(|(_, figures)| figures));
+        self.close_span(span, paused.as_ref().map(|(_, figures)| figures));
         paused.ok().map(|(result, _)| result)
     }
 
     /// Tells those who wait, and the subscriber, that a stop or a slice has ended.
-    pub(crate) fn close_watch(&self, watch: Watch, outcome: Result<&Figures, &HeldUp>) {
+    pub(crate) fn close_span(&self, span: StepSpan, outcome: Result<&StepFigures, &HeldUp>) {
         self.wake_tasks();
         match outcome {
-            Ok(figures) => watch.close(figures, self.verbosity()),
+            Ok(figures) => span.close(figures, self.verbosity()),
             Err(&HeldUp { waited: Some(stop) }) => {
-                watch.close(
-                    &Figures { stop, is_abandoned: true, ..Figures::default() },
+                span.close(
+                    &StepFigures { stop, is_abandoned: true, ..StepFigures::default() },
                     self.verbosity(),
                 );
             }

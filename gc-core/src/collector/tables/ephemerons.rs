@@ -16,9 +16,9 @@ const PAGE_BYTES: usize = 32 << 10;
 const MOST_UNINDEXED: usize = PAGE_BYTES / WORD;
 
 #[derive(Default)]
-pub(crate) struct Waiters {
+pub(crate) struct EphemeronIndex {
     pages: HashMap<Address, Page>,
-    ready: Vec<Waiter>,
+    ready: Vec<Pending>,
 }
 
 #[derive(Default)]
@@ -32,14 +32,14 @@ struct Page {
 }
 
 struct Entry {
-    waiter: Waiter,
+    waiter: Pending,
     /// Until the entry is indexed, its key's offset in the page. Then the entry before it for the
     /// same key, or `NO_MORE`.
     link: usize,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Waiter {
+pub(crate) struct Pending {
     pub(crate) ephemeron: Object,
     /// A copy, so that following a chain need not go back to its ephemerons.
     pub(crate) data: Option<Object>,
@@ -47,10 +47,10 @@ pub(crate) struct Waiter {
     next_key: usize,
 }
 
-impl Waiters {
+impl EphemeronIndex {
     /// Adds an ephemeron that has just been reached.
     pub(crate) fn add(&mut self, ephemeron: Object) {
-        self.ready.push(Waiter { ephemeron, data: ephemeron.weak_slots()[0].load(), next_key: 1 });
+        self.ready.push(Pending { ephemeron, data: ephemeron.weak_slots()[0].load(), next_key: 1 });
     }
 
     /// Notes that `key` has been reached.
@@ -75,7 +75,7 @@ impl Waiters {
         !self.pages.is_empty()
     }
 
-    pub(crate) fn take_ready(&mut self, other: &mut Waiters) {
+    pub(crate) fn take_ready(&mut self, other: &mut EphemeronIndex) {
         self.ready.append(&mut other.ready);
     }
 
@@ -85,7 +85,7 @@ impl Waiters {
 
     /// Looks at one added or woken ephemeron, and returns it if none of its keys `is_unreached`.
     /// Otherwise it waits again.
-    pub(crate) fn examine(&mut self, is_unreached: impl Fn(Object) -> bool) -> Option<Waiter> {
+    pub(crate) fn examine(&mut self, is_unreached: impl Fn(Object) -> bool) -> Option<Pending> {
         let waiter = self.ready.pop()?;
         if waiter.next_key == NO_MORE {
             return Some(waiter);
@@ -95,7 +95,10 @@ impl Waiters {
             let key = slot.load()?;
             if is_unreached(key) {
                 let next_key = if index + 1 == slots.len() { NO_MORE } else { index + 1 };
-                self.pages.entry(page_of(key)).or_default().add(key, Waiter { next_key, ..waiter });
+                self.pages
+                    .entry(page_of(key))
+                    .or_default()
+                    .add(key, Pending { next_key, ..waiter });
                 return None;
             }
         }
@@ -104,7 +107,7 @@ impl Waiters {
 }
 
 impl Page {
-    fn add(&mut self, key: Object, waiter: Waiter) {
+    fn add(&mut self, key: Object, waiter: Pending) {
         self.entries.push(Entry { waiter, link: offset_of(key) });
         self.waiting += 1;
         if self.entries.len() - self.indexed >= MOST_UNINDEXED {
@@ -121,7 +124,7 @@ impl Page {
         self.indexed = self.entries.len();
     }
 
-    fn wake(&mut self, key: Object, ready: &mut Vec<Waiter>) {
+    fn wake(&mut self, key: Object, ready: &mut Vec<Pending>) {
         self.index();
         let mut next = self.newest.remove(&offset_of(key)).unwrap_or(NO_MORE);
         while let Some(entry) = self.entries.get(next) {

@@ -6,7 +6,7 @@ pub(crate) mod set;
 pub(crate) mod stack;
 
 use crate::collector::major::mark::stack::MarkStack;
-use crate::collector::tables::ephemerons::Waiters;
+use crate::collector::tables::ephemerons::EphemeronIndex;
 use crate::memory::BitWriter;
 use crate::mutator::Shared;
 use crate::object::{Access, Edges, Kind, Object, Tracer};
@@ -21,7 +21,7 @@ const STEP: usize = 512;
 /// A leaf's bytes are not read, so marking it is no more work than this.
 const LEAF_WORK: usize = 64;
 
-/// Looking through a chunk's backlog, and finding everything marked already.
+/// Looking through a chunk's overflow, and finding everything marked already.
 const SEARCH_WORK: usize = 256;
 
 /// Less of a sequence is not worth sharing with another thread.
@@ -37,7 +37,7 @@ pub(crate) struct Marker {
     fetching: Vec<Object>,
     /// Marked sequences, each with the elements that are yet to be scanned.
     sequences: Vec<(Object, Range<usize>)>,
-    ephemerons: Waiters,
+    ephemerons: EphemeronIndex,
     marked_bytes: usize,
 }
 
@@ -106,7 +106,7 @@ impl Marker {
     ) -> usize {
         let (mut work, mut batch, mut edges) = (0, Vec::new(), Edges::default());
         while work < budget {
-            // Sequences go first: the more the backlog holds, the more orderly the reading.
+            // Sequences go first: the more the overflow holds, the more orderly the reading.
             if let Some((sequence, left)) = self.sequences.pop() {
                 work += self.scan_step(sequence, left, &mut edges);
                 continue;

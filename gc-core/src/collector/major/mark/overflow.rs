@@ -3,7 +3,7 @@
 //! It takes 24 KiB for each chunk. It gives objects back in address order, a chunk at a time,
 //! so a large graph is read in streams, however its edges jump about.
 
-use crate::collector::major::mark::set::Reached;
+use crate::collector::major::mark::set::ObjectSet;
 use crate::memory::{Address, CHUNK_BYTES, Region};
 use crate::object::Object;
 use std::collections::VecDeque;
@@ -11,17 +11,17 @@ use std::collections::VecDeque;
 const FIRST_PLACES: usize = 64;
 const LEAST_SHARED_CHUNKS: usize = 4;
 
-pub(crate) struct Backlog {
+pub(crate) struct Overflow {
     /// A hash table, at most half full. A chunk's number is its hash, since they come in runs.
-    places: Vec<Option<Reached>>,
+    places: Vec<Option<ObjectSet>>,
     len: usize,
     /// The chunks whose sets are not empty. First in, first out, so that each has time to fill.
     queue: VecDeque<Address>,
 }
 
-impl Backlog {
-    pub(crate) fn new() -> Backlog {
-        Backlog { places: empty_places(FIRST_PLACES), len: 0, queue: VecDeque::new() }
+impl Overflow {
+    pub(crate) fn new() -> Overflow {
+        Overflow { places: empty_places(FIRST_PLACES), len: 0, queue: VecDeque::new() }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -33,7 +33,7 @@ impl Backlog {
     }
 
     /// Gives the later half of the queue to `other`, which is empty.
-    pub(crate) fn share_with(&mut self, other: &mut Backlog) {
+    pub(crate) fn share_with(&mut self, other: &mut Overflow) {
         other.queue = self.queue.split_off(self.queue.len() / 2);
         for chunk in other.queue.clone() {
             if other.place_of(chunk).is_none() {
@@ -58,7 +58,7 @@ impl Backlog {
         for (index, object) in objects.iter().enumerate() {
             let header = object.header_address();
             let place = &mut places[(header.bits() / CHUNK_BYTES) & (places.len() - 1)];
-            if !place.as_mut().is_some_and(|reached| reached.try_add(header)) {
+            if !place.as_mut().is_some_and(|set| set.try_add(header)) {
                 return &objects[index..];
             }
         }
@@ -74,9 +74,9 @@ impl Backlog {
             }
             self.insert(chunk);
         }
-        let reached = self.place_of(chunk).as_mut().expect("it is in the table");
-        let was_empty = reached.is_empty();
-        reached.add(header);
+        let set = self.place_of(chunk).as_mut().expect("it is in the table");
+        let was_empty = set.is_empty();
+        set.add(header);
         if was_empty {
             self.queue.push_back(chunk);
         }
@@ -84,7 +84,7 @@ impl Backlog {
 
     /// Where the chunk is, or else where it belongs.
     #[inline]
-    fn place_of(&mut self, chunk: Address) -> &mut Option<Reached> {
+    fn place_of(&mut self, chunk: Address) -> &mut Option<ObjectSet> {
         let (mask, mut index, mut stride) = (self.places.len() - 1, chunk.bits() / CHUNK_BYTES, 0);
         // Growing strides reach every place, and soon leave a run of neighbours behind.
         while self.places[index & mask].as_ref().is_some_and(|other| other.chunk() != chunk) {
@@ -99,26 +99,26 @@ impl Backlog {
         self.len += 1;
         if 2 * self.len > self.places.len() {
             let doubled = empty_places(2 * self.places.len());
-            for reached in std::mem::replace(&mut self.places, doubled).into_iter().flatten() {
-                let place = self.place_of(reached.chunk());
-                *place = Some(reached);
+            for set in std::mem::replace(&mut self.places, doubled).into_iter().flatten() {
+                let place = self.place_of(set.chunk());
+                *place = Some(set);
             }
         }
-        *self.place_of(chunk) = Some(Reached::new(chunk));
+        *self.place_of(chunk) = Some(ObjectSet::new(chunk));
     }
 
     /// Moves white objects of the oldest chunk to `batch`, until it has about `count`.
     #[inline]
     pub(crate) fn take_into(&mut self, batch: &mut Vec<Object>, count: usize) {
         let Some(&chunk) = self.queue.front() else { return };
-        let reached = self.place_of(chunk).as_mut().expect("a queued chunk is in the table");
-        reached.take_white(batch, count);
-        if reached.is_empty() {
+        let set = self.place_of(chunk).as_mut().expect("a queued chunk is in the table");
+        set.take_white(batch, count);
+        if set.is_empty() {
             self.queue.pop_front();
         }
     }
 }
 
-fn empty_places(count: usize) -> Vec<Option<Reached>> {
+fn empty_places(count: usize) -> Vec<Option<ObjectSet>> {
     std::iter::repeat_with(|| None).take(count).collect()
 }

@@ -18,7 +18,7 @@ const SHARED_STEPS: usize = 8;
 const WORK_BETWEEN_LOOKS: usize = 32 << 10;
 
 #[derive(Default)]
-pub(crate) struct Marking {
+pub(crate) struct ParallelMarker {
     first: Marker,
     /// It has work only while no ephemeron waits, since it would not wake them.
     second: Marker,
@@ -26,10 +26,10 @@ pub(crate) struct Marking {
     is_busy: bool,
 }
 
-impl Marking {
-    pub(crate) fn new(cycle: u64, stack_limit: usize) -> Marking {
+impl ParallelMarker {
+    pub(crate) fn new(cycle: u64, stack_limit: usize) -> ParallelMarker {
         let [first, second] = [(); 2].map(|()| Marker::new(cycle, stack_limit));
-        Marking { first, second, is_busy: false }
+        ParallelMarker { first, second, is_busy: false }
     }
 
     /// Leaves out what was allocated during the cycle.
@@ -63,7 +63,7 @@ impl Marking {
     }
 
     /// As [`work`](Self::work), but for longer and on two threads, if that is likely to pay.
-    pub(crate) fn work_in_haste(&mut self, shared: &Shared, budget: usize) -> usize {
+    pub(crate) fn work_in_parallel(&mut self, shared: &Shared, budget: usize) -> usize {
         if !(self.is_busy && cores() > 1 && self.divide()) {
             return self.work(shared, budget);
         }
@@ -90,7 +90,7 @@ impl Marking {
 
     /// Returns whether each has work.
     fn divide(&mut self) -> bool {
-        let Marking { first, second, .. } = self;
+        let ParallelMarker { first, second, .. } = self;
         match (first.is_drained(), second.is_drained()) {
             (false, true) if !first.has_waiting_ephemerons() => first.share_with(second),
             (true, false) => second.share_with(first),

@@ -11,7 +11,7 @@ const WORDS: usize = CHUNK_BYTES / WORD / 64;
 const GROUP_WORDS: usize = WORDS / 64;
 const MOST_LISTED: usize = 2048;
 
-pub(crate) struct Reached {
+pub(crate) struct ObjectSet {
     chunk: Address,
     listed: usize,
     /// A bit for each group of words in the bitmap, set unless they are all zero.
@@ -25,10 +25,10 @@ struct Store {
     bitmap: [u64; WORDS],
 }
 
-impl Reached {
-    pub(crate) fn new(chunk: Address) -> Reached {
+impl ObjectSet {
+    pub(crate) fn new(chunk: Address) -> ObjectSet {
         let store = Box::new(Store { list: [0; _], bitmap: [0; _] });
-        Reached { chunk, listed: 0, groups: 0, store }
+        ObjectSet { chunk, listed: 0, groups: 0, store }
     }
 
     #[inline]

@@ -1,9 +1,9 @@
 //! The objects that the marker has yet to visit, in bounded memory.
 //!
-//! A stack serves small and narrow graphs. When it overflows it is pruned to the backlog, which
+//! A stack serves small and narrow graphs. When it overflows it is pruned to the overflow, which
 //! then takes all new work until it has been emptied.
 
-use crate::collector::major::mark::overflow::Backlog;
+use crate::collector::major::mark::overflow::Overflow;
 use crate::object::Object;
 
 #[derive(Default)]
@@ -11,7 +11,7 @@ pub(crate) struct MarkStack {
     entries: Vec<Object>,
     limit: usize,
     /// Made at the first overflow.
-    backlog: Option<Backlog>,
+    overflow: Option<Overflow>,
     is_pruned: bool,
     overflows: u64,
 }
@@ -26,14 +26,14 @@ impl MarkStack {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.entries.is_empty() && self.backlog.as_ref().is_none_or(Backlog::is_empty)
+        self.entries.is_empty() && self.overflow.as_ref().is_none_or(Overflow::is_empty)
     }
 
     /// Adds at least the white ones among `objects`, which it may reorder.
     #[inline]
     pub(crate) fn push_white(&mut self, objects: &mut [Object]) {
-        match &mut self.backlog {
-            Some(backlog) if self.is_pruned => backlog.add_all(objects),
+        match &mut self.overflow {
+            Some(overflow) if self.is_pruned => overflow.add_all(objects),
             _ => match Object::keep_white(objects) {
                 white if self.entries.len() + white.len() > self.limit => self.prune(white),
                 white => self.entries.extend_from_slice(white),
@@ -44,8 +44,8 @@ impl MarkStack {
     /// Moves about `count` entries to `batch`, or none if those that it looked at are marked.
     #[inline]
     pub(crate) fn pop_into(&mut self, batch: &mut Vec<Object>, count: usize) {
-        match &mut self.backlog {
-            Some(backlog) if !backlog.is_empty() => backlog.take_into(batch, count),
+        match &mut self.overflow {
+            Some(overflow) if !overflow.is_empty() => overflow.take_into(batch, count),
             _ => {
                 self.is_pruned = false;
                 batch.extend(self.entries.drain(self.entries.len().saturating_sub(count)..).rev());
@@ -53,11 +53,13 @@ impl MarkStack {
         }
     }
 
-    /// Gives about half the backlog to `other`, which is empty. A graph that has never overflowed
+    /// Gives about half the overflow to `other`, which is empty. A graph that has never overflowed
     /// the stack is too narrow to share.
     pub(crate) fn share_with(&mut self, other: &mut MarkStack) {
-        if let Some(backlog) = self.backlog.as_mut().filter(|backlog| backlog.is_worth_sharing()) {
-            backlog.share_with(other.backlog.get_or_insert_with(Backlog::new));
+        if let Some(overflow) =
+            self.overflow.as_mut().filter(|overflow| overflow.is_worth_sharing())
+        {
+            overflow.share_with(other.overflow.get_or_insert_with(Overflow::new));
             other.is_pruned = true;
         }
     }
@@ -66,9 +68,9 @@ impl MarkStack {
     fn prune(&mut self, more: &[Object]) {
         self.overflows += 1;
         self.is_pruned = true;
-        let backlog = self.backlog.get_or_insert_with(Backlog::new);
-        backlog.add_all(&self.entries);
-        backlog.add_all(more);
+        let overflow = self.overflow.get_or_insert_with(Overflow::new);
+        overflow.add_all(&self.entries);
+        overflow.add_all(more);
         self.entries.clear();
     }
 }
