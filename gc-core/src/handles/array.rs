@@ -2,19 +2,16 @@
 
 use super::{Brand, Gc, Scope, Thin, or_panic, slot_at};
 use crate::error::AllocError;
-use crate::mutator::Filling;
-use crate::object::{Object, Shape, Slot};
+use crate::object::Object;
 use std::fmt;
 
 /// A fixed number of slots, each empty or pointing to a `T`. Any thread may read or write them.
 ///
 /// A write costs the next stop one slot, however long the array is. The handle is `Copy`.
 pub struct GcArray<'gc, T: ?Sized> {
-    object: Object,
-    brand: Brand<'gc, T>,
+    pub(super) object: Object,
+    pub(super) brand: Brand<'gc, T>,
 }
-
-object_handle!(GcArray<T>);
 
 impl<'gc, T: ?Sized + Thin> GcArray<'gc, T> {
     /// The greatest length: 2<sup>43</sup> slots.
@@ -36,15 +33,7 @@ impl<'gc, T: ?Sized + Thin> GcArray<'gc, T> {
     ///
     /// If `len` is above [`MAX_LEN`](Self::MAX_LEN), or the heap is out of memory.
     pub fn try_new(cx: &Scope<'gc>, len: usize) -> Result<GcArray<'gc, T>, AllocError> {
-        // SAFETY: the elements are slots.
-        unsafe { cx.sequence(Shape::of_sequence::<Slot, Self>(), len, Filling::Zeroed) }
-            .map(GcArray::of)
-    }
-
-    #[inline]
-    fn slots(&self) -> &'gc [Slot] {
-        // SAFETY: `try_new` made the object, and it stays in place for the scope.
-        Gc::into_ref(unsafe { Gc::thin(self.object) })
+        GcArray::allocate(cx, len)
     }
 
     /// The number of slots.
@@ -69,10 +58,7 @@ impl<'gc, T: ?Sized + Thin> GcArray<'gc, T> {
     #[must_use]
     #[track_caller]
     pub fn get(&self, index: usize) -> Option<Gc<'gc, T>> {
-        // SAFETY: only `set` fills a slot.
-        slot_at("GcArray::get", self.slots(), index)
-            .load()
-            .map(|target| unsafe { Gc::thin(target) })
+        slot_at("GcArray::get", self.slots(), index).get()
     }
 
     /// Fills or empties a slot.
@@ -83,7 +69,7 @@ impl<'gc, T: ?Sized + Thin> GcArray<'gc, T> {
     #[inline]
     #[track_caller]
     pub fn set(&self, cx: &Scope<'gc>, index: usize, value: Option<Gc<'gc, T>>) {
-        cx.mutator.write(slot_at("GcArray::set", self.slots(), index), value.map(Gc::object));
+        slot_at("GcArray::set", self.slots(), index).set(cx, value);
     }
 
     /// What each slot holds, when the iterator gets to it.

@@ -1,38 +1,36 @@
-//! Data that lives as long as its keys do. The object's slots are the data, then the keys.
+//! Data that lives as long as its keys do.
 
 use super::{Brand, Gc, Scope, Thin, or_panic, slot_at};
-use crate::object::{Object, Shape, Slot};
+use crate::object::{Object, Slot};
 use std::fmt;
 
 /// Keeps its data alive while its key lives, and never keeps the key, even if the data points to
 /// it. Once the key is gone for good, both read as `None`. The handle is `Copy`.
 pub struct Ephemeron<'gc, K: ?Sized, V: ?Sized> {
-    object: Object,
-    brand: Brand<'gc, (*const K, *const V)>,
+    pub(super) object: Object,
+    pub(super) brand: Brand<'gc, (*const K, *const V)>,
 }
 
 /// An [`Ephemeron`] with two keys. It is cleared when either dies.
 pub struct Ephemeron2<'gc, A: ?Sized, B: ?Sized, V: ?Sized> {
-    object: Object,
-    brand: Brand<'gc, (*const A, *const B, *const V)>,
+    pub(super) object: Object,
+    pub(super) brand: Brand<'gc, (*const A, *const B, *const V)>,
 }
 
 /// An [`Ephemeron`] with any number of keys. It is cleared when any dies.
 pub struct EphemeronN<'gc, K: ?Sized, V: ?Sized> {
-    object: Object,
-    brand: Brand<'gc, (*const K, *const V)>,
+    pub(super) object: Object,
+    pub(super) brand: Brand<'gc, (*const K, *const V)>,
 }
 
 macro_rules! ephemeron {
     ($name:ident<$($key:ident),+>) => {
-        object_handle!($name<$($key,)+ V>);
 
         impl<'gc, $($key: ?Sized,)+ V: ?Sized + Thin> $name<'gc, $($key,)+ V> {
             /// The data, unless the ephemeron has been cleared.
             #[must_use]
             pub fn data(&self, cx: &Scope<'gc>) -> Option<Gc<'gc, V>> {
-                // SAFETY: `new` put a `V` in the first slot.
-                unsafe { read(cx, self.object, &self.object.weak_slots()[0]) }
+                self.is_alive(cx).then(|| self.data_slot().get(cx))?
             }
 
             /// Whether it has yet to be cleared. Asking never keeps anything longer.
@@ -67,14 +65,13 @@ impl<'gc, K: ?Sized + Thin, V: ?Sized + Thin> Ephemeron<'gc, K, V> {
     /// If the heap is out of memory.
     #[track_caller]
     pub fn new(cx: &Scope<'gc>, key: Gc<'gc, K>, data: Gc<'gc, V>) -> Self {
-        Self::of(allocate::<Self>("Ephemeron::new", cx, &[slot_of(data), slot_of(key)]))
+        or_panic("Ephemeron::new", Self::allocate(cx, key, data))
     }
 
     /// The key, unless the ephemeron has been cleared.
     #[must_use]
     pub fn key(&self, cx: &Scope<'gc>) -> Option<Gc<'gc, K>> {
-        // SAFETY: `new` put a `K` there.
-        unsafe { read(cx, self.object, &keys(self.object)[0]) }
+        self.key_slot().get(cx)
     }
 }
 
@@ -86,19 +83,14 @@ impl<'gc, A: ?Sized + Thin, B: ?Sized + Thin, V: ?Sized + Thin> Ephemeron2<'gc, 
     /// If the heap is out of memory.
     #[track_caller]
     pub fn new(cx: &Scope<'gc>, first: Gc<'gc, A>, second: Gc<'gc, B>, data: Gc<'gc, V>) -> Self {
-        Self::of(allocate::<Self>(
-            "Ephemeron2::new",
-            cx,
-            &[slot_of(data), slot_of(first), slot_of(second)],
-        ))
+        or_panic("Ephemeron2::new", Self::allocate(cx, (first, second), data))
     }
 
     /// The keys, unless the ephemeron has been cleared.
     #[must_use]
     pub fn keys(&self, cx: &Scope<'gc>) -> Option<(Gc<'gc, A>, Gc<'gc, B>)> {
-        let keys = keys(self.object);
-        // SAFETY: `new` put an `A` and a `B` there.
-        unsafe { Some((read(cx, self.object, &keys[0])?, read(cx, self.object, &keys[1])?)) }
+        let (first, second) = self.is_alive(cx).then(|| self.key_slots())?;
+        Some((first.get(cx)?, second.get(cx)?))
     }
 }
 
@@ -110,9 +102,7 @@ impl<'gc, K: ?Sized + Thin, V: ?Sized + Thin> EphemeronN<'gc, K, V> {
     /// If the heap is out of memory.
     #[track_caller]
     pub fn new(cx: &Scope<'gc>, keys: &[Gc<'gc, K>], data: Gc<'gc, V>) -> Self {
-        let slots: Vec<Slot> =
-            [slot_of(data)].into_iter().chain(keys.iter().copied().map(slot_of)).collect();
-        Self::of(allocate::<Self>("EphemeronN::new", cx, &slots))
+        or_panic("EphemeronN::new", Self::allocate(cx, keys, data))
     }
 
     /// The number of keys that it was made with.
@@ -129,19 +119,9 @@ impl<'gc, K: ?Sized + Thin, V: ?Sized + Thin> EphemeronN<'gc, K, V> {
     #[must_use]
     #[track_caller]
     pub fn key(&self, cx: &Scope<'gc>, index: usize) -> Option<Gc<'gc, K>> {
-        // SAFETY: `new` put a `K` there.
-        unsafe { read(cx, self.object, slot_at("EphemeronN::key", keys(self.object), index)) }
+        let key = slot_at("EphemeronN::key", self.key_slots(), index);
+        self.is_alive(cx).then(|| key.get(cx))?
     }
-}
-
-fn slot_of<T: ?Sized>(target: Gc<'_, T>) -> Slot {
-    Slot::new(Some(target.object()))
-}
-
-#[track_caller]
-fn allocate<Name>(call: &str, cx: &Scope<'_>, slots: &[Slot]) -> Object {
-    // SAFETY: the shape is a sequence of slots, and slots own nothing.
-    or_panic(call, unsafe { cx.copy_in(Shape::of_ephemeron::<Name>(), slots) })
 }
 
 fn keys(ephemeron: Object) -> &'static [Slot] {
@@ -152,17 +132,4 @@ fn has_all_keys(cx: &Scope<'_>, ephemeron: Object) -> bool {
     // Outside cleaning, the slots are all full or all empty.
     let checked = if cx.mutator.is_clearing() { usize::MAX } else { 1 };
     keys(ephemeron).iter().take(checked).all(|key| cx.mutator.peek_weak(key).is_some())
-}
-
-/// # Safety
-///
-/// `slot` is one of the ephemeron's, and was filled with a `T`.
-unsafe fn read<'gc, T: ?Sized + Thin>(
-    cx: &Scope<'gc>,
-    ephemeron: Object,
-    slot: &Slot,
-) -> Option<Gc<'gc, T>> {
-    let target = has_all_keys(cx, ephemeron).then(|| cx.mutator.read_weak(slot))??;
-    // SAFETY: by the contract.
-    Some(unsafe { Gc::thin(target) })
 }

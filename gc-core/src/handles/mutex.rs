@@ -123,12 +123,8 @@ impl<T: Trace> GcMutex<T> {
         if is_old && T::HAS_POINTERS && logged != (next_minor, place.start.bits()) {
             self.logged_for.store(next_minor, Relaxed);
             self.logged_at.store(place.start.bits(), Relaxed);
-            cx.mutator.remember_contents(Contents {
-                place,
-                has_cells: T::HAS_CELL,
-                // SAFETY: the caller passes `place`, and has it to itself.
-                relocate: |value, relocator| unsafe { (*value.as_ptr::<T>()).relocate(relocator) },
-            });
+            // SAFETY: the mutex is old, and this thread holds its lock.
+            cx.mutator.remember_contents(unsafe { Contents::new(self.value.get()) });
         }
     }
 }

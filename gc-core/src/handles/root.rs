@@ -39,9 +39,11 @@ impl<T: ?Sized> Root<T> {
         self.raw.check_heap(heap);
     }
 
-    /// What gives this type back to another root of the same object.
-    pub(crate) fn retype(&self) -> Retype<T> {
-        Retype(self.metadata, PhantomData)
+    /// Gives this type back to the root that the collector makes for a finaliser of this value.
+    pub(crate) fn for_finalizer(&self) -> impl FnOnce(RawRoot) -> Root<T> + Send + use<T> {
+        let metadata = self.metadata;
+        // SAFETY: that root is made from the object that was registered.
+        move |raw| unsafe { Root::from_parts(raw, metadata) }
     }
 
     /// A pointer to the value.
@@ -57,19 +59,6 @@ impl<T: ?Sized> Root<T> {
     {
         // SAFETY: `object` checks the heap, and the types differ only in their brands.
         unsafe { Gc::from_parts(self.object(cx), self.metadata) }
-    }
-}
-
-pub(crate) struct Retype<T: ?Sized>(Metadata, Brand<'static, T>);
-
-impl<T: ?Sized> Retype<T> {
-    /// # Safety
-    ///
-    /// `raw` is a root of the object that this came with.
-    #[inline]
-    pub(crate) unsafe fn apply(self, raw: RawRoot) -> Root<T> {
-        // SAFETY: by the contract.
-        unsafe { Root::from_parts(raw, self.0) }
     }
 }
 
@@ -116,9 +105,11 @@ impl<T: ?Sized + Pointee> WeakRoot<T> {
     /// If `cx` is a scope of another heap.
     #[track_caller]
     pub fn upgrade(&self, cx: &Scope<'_>) -> Option<Root<T>> {
-        let (target, metadata) = super::weak::read(cx, cx.mutator.open(&self.cell))?;
         // SAFETY: `new` filled the cell from a `Gc` of this type but for its brand.
-        Some(unsafe { Root::from_parts(cx.mutator.root(target, Location::caller()), metadata) })
+        unsafe {
+            let (target, metadata) = super::rows::read_cell(cx, cx.mutator.open(&self.cell))?;
+            Some(Root::from_parts(cx.mutator.root(target, Location::caller()), metadata))
+        }
     }
 }
 

@@ -1,14 +1,21 @@
 //! The right to use a heap, for a while.
 
-use super::{Gc, Root, or_panic, refuse};
+use super::{Gc, Root, Weak, or_panic, refuse};
 use crate::error::AllocError;
-use crate::mutator::{Filling, Mutator};
+use crate::mutator::{Filling, Mutator, OpenScope};
 use crate::object::{Managed, Meter, Object, Pointee, Shape};
 use std::cell::Cell;
 use std::fmt;
 use std::marker::PhantomData;
 use std::mem::needs_drop;
 use std::panic::Location;
+
+/// A table whose dead entries are taken out after each major cycle.
+pub(crate) trait Expunge<'gc>: Sized + 'gc {
+    /// Does a short part of the work, and returns where to resume if there is more. It runs no user
+    /// code.
+    fn expunge(&self, cx: &Scope<'gc>, resume_at: Option<usize>) -> Option<usize>;
+}
 
 /// The argument of [`Heap::enter`](crate::Heap::enter)'s closure, by convention `cx`.
 ///
@@ -21,14 +28,23 @@ pub struct Scope<'gc> {
 }
 
 impl<'gc> Scope<'gc> {
-    /// # Safety
-    ///
-    /// `mutator` is the calling thread's, and is in a scope for all of `'gc`. The result goes only
-    /// to a closure that takes any brand.
-    #[inline]
-    pub(crate) unsafe fn of(mutator: &'gc Mutator) -> &'gc Scope<'gc> {
+    /// Calls `work` with a brand of its own, which so cannot outlive `scope`.
+    #[inline(always)]
+    pub(crate) fn with<R>(scope: &OpenScope, work: impl for<'a> FnOnce(&'a Scope<'a>) -> R) -> R {
         // SAFETY: the layouts are the same.
-        unsafe { &*std::ptr::from_ref(mutator).cast() }
+        work(unsafe { &*std::ptr::from_ref(scope.mutator()).cast() })
+    }
+
+    /// Has `table` expunged after each major cycle, until it dies.
+    pub(crate) fn expunge_after_cycles<T: Expunge<'gc>>(&self, table: Gc<'gc, T>) {
+        let cell = self.mutator.root(Weak::new(self, table).object, Location::caller());
+        self.mutator.shared.weak_tables.add(cell, |mutator, table, resume_at| {
+            // SAFETY: it is the cell's target, and the mutator is in a scope of its heap. Brands do
+            // not exist at run time, so `'gc` can stand for that scope.
+            let (cx, table) =
+                unsafe { (&*std::ptr::from_ref(mutator).cast(), Gc::<T>::thin(table)) };
+            table.expunge(cx, resume_at)
+        });
     }
 
     /// Moves `value` to the heap.

@@ -1,20 +1,18 @@
 //! A fixed row of weak pointers.
 
+use super::rows::WeakSlot;
 use super::{Brand, Gc, GcArray, Scope, Thin, or_panic, slot_at};
 use crate::error::AllocError;
-use crate::mutator::Filling;
-use crate::object::{Access, Managed, Object, Shape, Slot, Trace};
+use crate::object::{Access, Managed, Object, Trace};
 use std::fmt;
 
 /// A fixed number of cells, each empty or pointing weakly to a `T`. Any thread may use them.
 ///
 /// A cell empties when a [`Weak`](crate::Weak) would. The handle is `Copy`.
 pub struct WeakArray<'gc, T: ?Sized> {
-    object: Object,
-    brand: Brand<'gc, T>,
+    pub(super) object: Object,
+    pub(super) brand: Brand<'gc, T>,
 }
-
-object_handle!(WeakArray<T>);
 
 impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     /// The greatest length: 2<sup>43</sup> cells.
@@ -36,9 +34,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     ///
     /// If `len` is above [`MAX_LEN`](Self::MAX_LEN), or the heap is out of memory.
     pub fn try_new(cx: &Scope<'gc>, len: usize) -> Result<WeakArray<'gc, T>, AllocError> {
-        // SAFETY: the elements are slots.
-        unsafe { cx.sequence(Shape::of_weak_array::<Self>(), len, Filling::Zeroed) }
-            .map(WeakArray::of)
+        WeakArray::allocate(cx, len)
     }
 
     /// The number of cells, full or empty.
@@ -55,13 +51,13 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
 
     #[inline]
     #[track_caller]
-    fn cell(&self, call: &str, index: usize) -> &Slot {
-        slot_at(call, self.object.weak_slots(), index)
+    fn cell(&self, call: &str, index: usize) -> &WeakSlot<'gc, T> {
+        slot_at(call, self.slots(), index)
     }
 
     #[track_caller]
-    fn cells(&self, call: &str, offset: usize, len: usize) -> &[Slot] {
-        match offset.checked_add(len).and_then(|end| self.object.weak_slots().get(offset..end)) {
+    fn cells(&self, call: &str, offset: usize, len: usize) -> &[WeakSlot<'gc, T>] {
+        match offset.checked_add(len).and_then(|end| self.slots().get(offset..end)) {
             Some(cells) => cells,
             None => panic!(
                 "{call}: offset {offset} and len {len} are out of range for length {}",
@@ -78,10 +74,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     #[must_use]
     #[track_caller]
     pub fn get(&self, cx: &Scope<'gc>, index: usize) -> Option<Gc<'gc, T>> {
-        // SAFETY: cells are filled only with objects of `T`.
-        cx.mutator
-            .read_weak(self.cell("WeakArray::get", index))
-            .map(|target| unsafe { Gc::thin(target) })
+        self.cell("WeakArray::get", index).get(cx)
     }
 
     /// A clone of a cell's target, in a new object that has no finalisers. It keeps what the
@@ -96,10 +89,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     where
         T: ShallowCopy<'gc>,
     {
-        let target = cx.mutator.peek_weak(self.cell("WeakArray::get_copy", index))?;
-        // SAFETY: it is a `T`, and all that it reaches is whole until the scope ends. `clone` has
-        // no scope, so it can leave a pointer only in its result, which is shaded.
-        Some(T::alloc_copy(cx, Gc::into_ref(unsafe { Gc::<T>::thin(target) })))
+        self.cell("WeakArray::get_copy", index).copy_target(cx)
     }
 
     /// Whether a cell is full. Asking never keeps the target longer.
@@ -110,7 +100,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     #[must_use]
     #[track_caller]
     pub fn check(&self, cx: &Scope<'gc>, index: usize) -> bool {
-        cx.mutator.peek_weak(self.cell("WeakArray::check", index)).is_some()
+        self.cell("WeakArray::check", index).is_full(cx)
     }
 
     /// Fills or empties a cell.
@@ -120,7 +110,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     /// If `index` is out of range.
     #[track_caller]
     pub fn set(&self, cx: &Scope<'gc>, index: usize, value: Option<Gc<'gc, T>>) {
-        cx.mutator.write_weak(self.cell("WeakArray::set", index), value.map(Gc::object));
+        self.cell("WeakArray::set", index).set(cx, value);
     }
 
     /// Sets `len` cells, from `offset` on.
@@ -131,7 +121,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     #[track_caller]
     pub fn fill(&self, cx: &Scope<'gc>, offset: usize, len: usize, value: Option<Gc<'gc, T>>) {
         for cell in self.cells("WeakArray::fill", offset, len) {
-            cx.mutator.write_weak(cell, value.map(Gc::object));
+            cell.set(cx, value);
         }
     }
 
@@ -155,7 +145,7 @@ impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
             to_offset,
             len,
         ));
-        let copy = |(from, to)| cx.mutator.write_weak(to, cx.mutator.peek_weak(from));
+        let copy = |(from, to)| WeakSlot::copy_to(from, cx, to);
         if to_offset <= offset { pairs.for_each(copy) } else { pairs.rev().for_each(copy) }
     }
 }

@@ -4,13 +4,11 @@ use super::Heap;
 use crate::cleanup::FirstPanic;
 use crate::collector::{Until, Wait};
 use crate::handles::Scope;
-use crate::mutator::{Mutator, Queued, ScopeExit, local};
+use crate::mutator::{Mutator, OpenScope, Queued, local};
 use crate::object::abort_on_panic;
 use crate::telemetry::Site;
 use std::future::poll_fn;
-use std::mem::ManuallyDrop;
 use std::panic::Location;
-use std::ptr::NonNull;
 use std::task::{Context, Poll, Waker, ready};
 
 impl Heap {
@@ -29,14 +27,11 @@ impl Heap {
     #[track_caller]
     pub fn enter<R>(&self, work: impl for<'gc> FnOnce(&'gc Scope<'gc>) -> R) -> R {
         let site = Location::caller();
-        let visit = match self.visit_quickly(site) {
-            Some(visit) => visit,
-            None => {
-                let (mutator, depth) = self.visit_slowly(site);
-                Visit { heap: self, mutator, depth }
-            }
+        let scope = match OpenScope::open_quickly(&self.0.shared, site) {
+            Some(scope) => scope,
+            None => self.open_slowly(site),
         };
-        visit.run(work)
+        self.run(scope, work)
     }
 
     /// Like [`enter`](Self::enter), but where that would wait for another thread, this yields to
@@ -50,9 +45,11 @@ impl Heap {
     ) -> impl Future<Output = R> {
         let (site, mut work, mut entry) = (Location::caller(), Some(work), Entry::Unpolled);
         poll_fn(move |task| {
-            let visit = ready!(self.poll_visit(site, &mut entry, task));
+            let scope = ready!(self.poll_open(site, &mut entry, task));
             entry = Entry::Unpolled;
-            Poll::Ready(visit.run(work.take().expect("`enter_async` was polled after it ended")))
+            Poll::Ready(
+                self.run(scope, work.take().expect("`enter_async` was polled after it ended")),
+            )
         })
     }
 
@@ -62,23 +59,32 @@ impl Heap {
         local::any_open_scope(|mutator| std::ptr::eq(&*mutator.shared, &*self.0.shared))
     }
 
-    #[inline]
-    fn visit_quickly(&self, site: Site) -> Option<Visit<'_>> {
-        let mutator = local::last(&self.0.shared)?;
-        // SAFETY: it has just been found.
-        let is_entered = unsafe { mutator.as_ref() }.enter_quickly(site);
-        is_entered.then(|| Visit { heap: self, mutator, depth: 0 })
+    #[inline(always)]
+    fn run<R>(&self, scope: OpenScope, work: impl for<'gc> FnOnce(&'gc Scope<'gc>) -> R) -> R {
+        let mut unwinding = Unwinding(self, None);
+        let result = Scope::with(unwinding.1.insert(scope), work);
+        if let Some(Err(scope)) = unwinding.1.take().map(OpenScope::close_quickly) {
+            self.close_changed(scope);
+        }
+        result
     }
 
-    /// Returns the parts of a `Visit`, which fit in registers as the whole would not.
+    /// Apart from [`close`](Self::close), whose stack frame costs more than this whole path.
+    #[inline(never)]
+    fn close_changed(&self, scope: OpenScope) {
+        match scope.close_after_stores() {
+            Ok(()) => self.0.shared.signal.touch(),
+            Err(scope) => self.close(scope, true),
+        }
+    }
+
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn visit_slowly(&self, site: Site) -> (NonNull<Mutator>, usize) {
+    fn open_slowly(&self, site: Site) -> OpenScope {
         self.0.check_caller();
         let _call = (!self.is_entered()).then(|| self.back_off(site));
-        let visit = ManuallyDrop::new(self.visit(site, true).expect("a thread that waits gets in"));
-        (visit.mutator, visit.depth)
+        OpenScope::open(&self.0.shared, site, true).expect("a thread that waits gets in")
     }
 
     fn back_off(&self, site: Site) -> Option<crate::collector::Call<'_>> {
@@ -99,14 +105,10 @@ impl Heap {
     /// A scope that neither collects nor runs user code, on the way in or out. Returns whether it
     /// changed anything.
     pub(super) fn enter_to_expunge(&self, work: impl FnOnce(&Mutator)) -> bool {
-        let visit = self.visit(Location::caller(), true).expect("a thread that waits gets in");
-        let mutator = ManuallyDrop::new(visit).mutator;
-        // SAFETY: the mutator is this thread's, and this is its only scope.
-        let exit = unsafe {
-            abort_on_panic(|| work(mutator.as_ref()));
-            Mutator::leave(mutator.as_ptr(), false)
-        };
-        exit.has_changed
+        let scope = OpenScope::open(&self.0.shared, Location::caller(), true);
+        let scope = scope.expect("a thread that waits gets in");
+        abort_on_panic(|| work(scope.mutator()));
+        scope.close(false).is_some_and(|exit| exit.has_changed)
     }
 
     fn after_catching_up(&self, site: Site) {
@@ -116,40 +118,29 @@ impl Heap {
         panics.resume();
     }
 
-    fn visit(&self, site: Site, waits: bool) -> Option<Visit<'_>> {
-        let pointer = local::find(&self.0.shared);
-        // SAFETY: it has just been found.
-        let mutator = unsafe { pointer.as_ref() };
-        let depth = match mutator.is_inside() {
-            true => mutator.nest(),
-            false => mutator.enter(site, waits).then_some(0)?,
-        };
-        Some(Visit { heap: self, mutator: pointer, depth })
-    }
-
     #[inline]
-    fn poll_visit<'a>(
+    fn poll_open<'a>(
         &'a self,
         site: Site,
         entry: &mut Entry<'a>,
         task: &mut Context<'_>,
-    ) -> Poll<Visit<'a>> {
+    ) -> Poll<OpenScope> {
         if matches!(entry, Entry::Unpolled) {
             ready!(self.0.executor.poll_proceed(task));
         }
-        match self.visit_quickly(site) {
-            Some(visit) => Poll::Ready(visit),
-            None => self.poll_visit_slowly(site, entry, task.waker()),
+        match OpenScope::open_quickly(&self.0.shared, site) {
+            Some(scope) => Poll::Ready(scope),
+            None => self.poll_open_slowly(site, entry, task.waker()),
         }
     }
 
     #[cold]
-    fn poll_visit_slowly<'a>(
+    fn poll_open_slowly<'a>(
         &'a self,
         site: Site,
         entry: &mut Entry<'a>,
         waker: &Waker,
-    ) -> Poll<Visit<'a>> {
+    ) -> Poll<OpenScope> {
         let collector = self.0.call();
         while !self.is_entered() {
             let over = match entry {
@@ -171,18 +162,21 @@ impl Heap {
                 self.after_catching_up(site);
             }
             if next.is_none()
-                && let Some(visit) = self.visit(site, false)
+                && let Some(scope) = OpenScope::open(&self.0.shared, site, false)
             {
-                return Poll::Ready(visit);
+                return Poll::Ready(scope);
             }
             let queued = (over == Some(Until::Open)).then(|| self.0.shared.gate.queue());
             *entry = Entry::Waiting(Wait::new(next.unwrap_or(Until::Open)), queued);
         }
-        Poll::Ready(self.visit(site, false).expect("a scope can always nest"))
+        Poll::Ready(OpenScope::open(&self.0.shared, site, false).expect("a scope can always nest"))
     }
 
-    /// Does the collecting and the cleanup that the end of a scope calls for.
-    fn after_exit(&self, mut exit: ScopeExit, has_returned: bool) {
+    /// Also does the collecting and the cleanup that this calls for. After a panic, it leaves users'
+    /// code for later.
+    #[inline(never)]
+    fn close(&self, scope: OpenScope, has_returned: bool) {
+        let Some(mut exit) = scope.close(has_returned) else { return };
         if exit.has_changed {
             self.0.shared.signal.touch();
         }
@@ -212,71 +206,14 @@ enum Entry<'a> {
     Waiting(Wait, #[expect(dead_code, reason = "it is only held")] Option<Queued<'a>>),
 }
 
-/// An open scope. It is dropped only by a panic.
-struct Visit<'a> {
-    heap: &'a Heap,
-    mutator: NonNull<Mutator>,
-    /// How many scopes were open when it began.
-    depth: usize,
-}
+/// Closes its scope if the work in it panics.
+struct Unwinding<'a>(&'a Heap, Option<OpenScope>);
 
-impl Visit<'_> {
-    #[inline(always)]
-    fn run<R>(self, work: impl for<'gc> FnOnce(&'gc Scope<'gc>) -> R) -> R {
-        // SAFETY: the mutator is this thread's, and is kept while it is in a scope.
-        let mutator = unsafe { self.mutator.as_ref() };
-        // SAFETY: the scope is open until `work` has returned, and `work` takes any brand.
-        let result = work(unsafe { Scope::of(mutator) });
-        let visit = ManuallyDrop::new(self);
-        if !mutator.leave_quickly() {
-            // SAFETY: the scope is open, and `visit` is not dropped.
-            unsafe { leave_changed(visit.heap, visit.mutator, visit.depth) };
-        }
-        result
-    }
-}
-
-impl Drop for Visit<'_> {
+impl Drop for Unwinding<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: the scope is open.
-        unsafe { leave(self.heap, self.mutator, self.depth, false) };
-    }
-}
-
-/// Apart from [`leave`], whose stack frame costs more than this whole path.
-///
-/// # Safety
-///
-/// As for [`leave`].
-#[inline(never)]
-unsafe fn leave_changed(heap: &Heap, mutator: NonNull<Mutator>, depth: usize) {
-    // SAFETY: by the contract.
-    if unsafe { mutator.as_ref() }.leave_after_stores() {
-        heap.0.shared.signal.touch();
-    } else {
-        // SAFETY: by the contract, since the scope is still open.
-        unsafe { leave(heap, mutator, depth, true) }
-    }
-}
-
-/// After a panic, it leaves users' code for later.
-///
-/// # Safety
-///
-/// `mutator` is the calling thread's, and one of its scopes is ending.
-#[inline(never)]
-unsafe fn leave(heap: &Heap, mutator: NonNull<Mutator>, depth: usize, has_returned: bool) {
-    // SAFETY: by the contract.
-    match unsafe { mutator.as_ref() }.unnest() {
-        Some(innermost) => assert!(
-            innermost <= depth || !has_returned || std::thread::panicking(),
-            "scopes ended out of order: a coroutine is suspended inside `enter`, and nothing can \
-             be collected until it leaves"
-        ),
-        // SAFETY: by the contract, and no other scope is open.
-        None => {
-            heap.after_exit(unsafe { Mutator::leave(mutator.as_ptr(), has_returned) }, has_returned)
+        if let Some(scope) = self.1.take() {
+            self.0.close(scope, false);
         }
     }
 }

@@ -22,12 +22,11 @@ impl Heap {
         root: &Root<T>,
         finalizer: impl FnOnce(Root<T>) + Send + 'static,
     ) -> Registration {
-        let retype = root.retype();
+        let retype = root.for_finalizer();
         let (site, origin) = (Location::caller(), self.0.finalizers.origin());
         let registration = Registration::new::<T>(site, origin, &root.raw, move |value| {
             let value = value.expect("a first finaliser is given its value");
-            // SAFETY: the collector makes that root from the object that is registered below.
-            finalizer(unsafe { retype.apply(value) });
+            finalizer(retype(value));
         });
         self.register(Timing::First, root, registration)
     }

@@ -47,12 +47,7 @@ impl Address {
     /// Starts to load the cache line. Harmless at any address.
     #[inline]
     pub(crate) fn prefetch(self) {
-        // SAFETY: a prefetch never faults, and every x86-64 has SSE.
-        #[cfg(target_arch = "x86_64")]
-        unsafe {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            _mm_prefetch::<_MM_HINT_T0>(self.as_ptr());
-        }
+        super::os::prefetch(self);
     }
 }
 

@@ -1,4 +1,4 @@
-//! Every call to the operating system's memory interface.
+//! Every call to the operating system, and the one hint to the processor.
 
 use super::{Address, Run};
 use std::io;
@@ -59,6 +59,17 @@ pub(crate) fn prefault(pages: Run) {
         libc::madvise(pages.start.as_ptr(), pages.bytes(), libc::MADV_POPULATE_WRITE);
     }
     let _ = pages;
+}
+
+#[inline]
+pub(super) fn prefetch(address: Address) {
+    // SAFETY: a prefetch never faults, and every x86-64 has SSE.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.as_ptr());
+    }
+    let _ = address;
 }
 
 /// Returns whether [`fence_all_threads`] can be used, from now on.

@@ -1,11 +1,12 @@
-//! Allocation: a pointer bump, and what to do when there is no room for one.
+//! Allocation: a pointer bump, what to do when there is no room for one, and its undoing.
 
-use super::{Droppable, Events, Flag, Mutator, Phase};
+use super::log::ScopeLog;
+use super::{Droppable, Events, Flag, Log, Mutator, Phase};
 use crate::cleanup::{Registered, Timing};
 use crate::error::AllocError;
 use crate::memory::{Address, Run};
-use crate::object::{Filler, Footprint, Kind, Object, Shape};
-use crate::space::{Large, MAX_YOUNG_BYTES};
+use crate::object::{DeadValues, Filler, Footprint, Kind, Object, Shape, Vacant};
+use crate::space::{Block, Large, MAX_YOUNG_BYTES};
 
 /// What a finaliser's closure and its table entry take, roughly.
 const REGISTRATION_BYTES: usize = 128;
@@ -47,7 +48,13 @@ impl Mutator {
         }
         self.cursor.set(room + bytes);
         // SAFETY: the bump gave this thread the room.
-        unsafe { Some(fill(shape.place(room, footprint, len), footprint, filling)) }
+        unsafe {
+            Some(fill(
+                shape.place(Vacant::claim(Run::at(room, bytes)), footprint, len),
+                footprint,
+                filling,
+            ))
+        }
     }
 
     #[cold]
@@ -81,11 +88,12 @@ impl Mutator {
     /// Makes the current block walkable to its end, and gives up the rest of it.
     pub(super) fn seal_block(&self) {
         // SAFETY: this is the unused part of the thread's own block.
-        unsafe { Filler::Fragment.write(Run { start: self.cursor.get(), end: self.limit.get() }) };
+        unsafe { Vacant::claim(Run { start: self.cursor.get(), end: self.limit.get() }) }
+            .fill(Filler::Fragment);
         self.allocate_in(Run::default());
     }
 
-    pub(super) fn allocate_in(&self, free: Run) {
+    fn allocate_in(&self, free: Run) {
         self.cursor.set(free.start);
         self.scope_start.set(free.start);
         self.limit.set(free.end);
@@ -104,12 +112,13 @@ impl Mutator {
     ) -> Option<Object> {
         let footprint = if shape.is_sequence { shape.footprint_of(len) } else { shape.footprint };
         let bytes = footprint.reserved();
-        // SAFETY: the spaces have just handed over the room.
-        let place = |room: Address| unsafe { shape.place(room, footprint, len) };
+        // SAFETY: by the contract.
+        let place = |room: Vacant| unsafe { shape.place(room, footprint, len) };
         let mut spaces = self.shared.spaces.lock();
         let placed = if bytes > Large::ABOVE_BYTES {
             spaces.pool.map_large(bytes).map(|chunk| {
-                let object = place(chunk.body().start);
+                // SAFETY: the chunk is new, and is kept with its object.
+                let object = place(unsafe { Vacant::claim(Run::at(chunk.body().start, bytes)) });
                 spaces.old.add_large(Large { chunk, object, bytes });
                 object
             })
@@ -145,6 +154,59 @@ impl Mutator {
         self.note(Events::LOGGED);
         self.shared.load.add_allocated_old(footprint.bytes);
         Some(object)
+    }
+
+    /// Frees the objects of a scope from which none has escaped. Returns the values to drop.
+    #[inline]
+    pub(super) fn rewind(&self, log: &mut Log, scope: &ScopeLog) -> Option<Box<DeadValues>> {
+        let mut dead = (scope.droppables > 0).then(DeadValues::recycled);
+        if let Some(dead) = &mut dead {
+            for droppable in log.droppables.drain(log.droppables.len() - scope.droppables..) {
+                // SAFETY: nothing escaped, so the value is dead, and draining forgets it.
+                unsafe { dead.take(droppable.object) };
+            }
+        }
+        let used = self.recent();
+        self.cursor.set(used.start);
+        if self.has_seen(Events::CHECKED) || cfg!(gc_asan) {
+            let earlier = if self.has_seen(Events::REFILLED) {
+                &log.blocks[scope.first_new_block..]
+            } else {
+                &[]
+            };
+            for run in earlier.iter().map(|block| block.body()).chain([scope.head, used]) {
+                // SAFETY: only the scope's objects lie here, and nothing points to them.
+                unsafe { Vacant::claim(run) }.poison();
+            }
+        }
+        if self.has_seen(Events::REFILLED) {
+            self.rewind_blocks(log, scope);
+        }
+        dead
+    }
+
+    fn rewind_blocks(&self, log: &mut Log, scope: &ScopeLog) {
+        let mut kept = scope.first_new_block;
+        if scope.head.bytes() >= Block::BYTES / 2 {
+            self.allocate_in(scope.head);
+        } else {
+            // Back at the end of a block, every later scope would have to refill too.
+            // SAFETY: only the scope's objects lay here.
+            unsafe { Vacant::claim(scope.head) }.fill(Filler::Fragment);
+            log.unpublished.young += scope.head.bytes();
+            self.allocate_in(log.blocks[kept].body());
+            kept += 1;
+        }
+        log.spare_blocks.extend(log.blocks.drain(kept..));
+        let excess = log
+            .spare_blocks
+            .len()
+            .saturating_sub(self.shared.load.minor_heap_size() / Block::BYTES);
+        if excess > 0 {
+            // A driver should return these to the OS if they stay unused.
+            self.note(Events::CHANGED);
+            self.shared.spaces.lock().nursery.give_back(log.spare_blocks.drain(..excess));
+        }
     }
 
     /// Notes a new value that has a destructor, or owns `external` bytes outside the heap.

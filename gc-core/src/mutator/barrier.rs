@@ -4,8 +4,8 @@
 //! - A scope knows whether anything outside it points to one of its objects.
 //! - While marking, every object that a mutator holds is marked before marking ends.
 
-use super::log::{push_slot, try_push};
-use super::{Contents, Events, Log, Mutator, Phase};
+use super::log::push_slot;
+use super::{Contents, Events, Log, Mutator, OldSlot, Phase};
 use crate::memory::{Address, Region, Run};
 use crate::object::{Access, Edges, Object, Slot, Tracer};
 use crate::space::Block;
@@ -15,101 +15,73 @@ const SHADED_BATCH: usize = 256;
 
 impl Mutator {
     /// Stores a strong pointer.
+    ///
+    /// The usual cases make no call, and few stores. Those queue behind the program's own, which
+    /// often misses the cache, and once that queue is full the next miss cannot begin.
     #[inline(always)]
     pub(crate) fn write(&self, slot: &Slot, target: Option<Object>) {
-        if self.recent().contains(slot.address()) || self.try_log_write(slot, target) {
-            slot.store(target);
-        } else {
-            self.write_anywhere(slot, target);
-        }
-    }
-
-    /// Logs a store to an old slot, if its target is old or recent and the log has room.
-    ///
-    /// It makes no call, and few stores. They queue behind the program's own, which often misses
-    /// the cache, and once that queue is full the next miss cannot begin.
-    #[inline(always)]
-    fn try_log_write(&self, slot: &Slot, target: Option<Object>) -> bool {
-        if !Region::of(slot.address()).is_old() {
-            return false;
-        }
-        if self.is_marking() && !slot.load().is_none_or(|previous| self.try_shade(previous)) {
-            return false;
-        }
-        match target {
-            Some(target) if self.recent().contains(target.header_address()) => {
-                self.note(Events::ESCAPED | Events::CHANGED);
-                // SAFETY: the slot is in an old object that this thread holds.
-                let slot = unsafe { until_next_stop(slot) };
-                // SAFETY: nothing below calls out.
-                let slots = unsafe { &mut self.log_briefly().slots };
-                slots.last().is_some_and(|&last| std::ptr::eq(last, slot)) || try_push(slots, slot)
-            }
-            Some(target) if target.is_young() => false,
-            _ => {
-                self.note(Events::CHANGED);
-                true
-            }
-        }
-    }
-
-    #[inline(never)]
-    fn write_anywhere(&self, slot: &Slot, target: Option<Object>) {
-        if self.note_write(slot.address(), target) {
+        if !self.recent().contains(slot.address()) && self.note_write(slot.address(), target) {
             if self.is_marking()
                 && let Some(previous) = slot.load()
             {
                 self.shade(previous);
             }
-            if self.needs_remembering(slot, target) {
+            if target.is_some_and(|target| self.note_young(target))
+                && !self.log.try_remember(OldSlot::new(slot))
+            {
                 self.remember(slot, |log| &mut log.slots);
             }
         }
         slot.store(target);
     }
 
-    /// Whoever stored a young pointer there before has remembered the slot, or will before the
-    /// next stop.
-    #[inline]
-    fn needs_remembering(&self, slot: &Slot, target: Option<Object>) -> bool {
-        let is_young =
-            |target: Object| self.recent().contains(target.header_address()) || target.is_young();
-        target.is_some_and(is_young) && !slot.load().is_some_and(Object::is_young)
-    }
-
-    /// `slot` is in an old object that this thread holds.
-    #[inline]
-    fn remember(&self, slot: &Slot, list: impl FnOnce(&mut Log) -> &mut Vec<&'static Slot>) {
-        let log = &mut *self.log.borrow_mut();
-        // On both sides, since the push may drop repeats.
-        log.count_slots();
-        // SAFETY: the callers have looked up its region.
-        push_slot(list(log), unsafe { until_next_stop(slot) });
-        log.count_slots();
-    }
-
     /// Stores a weak pointer. What it replaces was not kept alive by it, so is not shaded.
     #[inline]
     pub(crate) fn write_weak(&self, slot: &Slot, target: Option<Object>) {
-        if self.note_write(slot.address(), target) && self.needs_remembering(slot, target) {
+        if self.note_write(slot.address(), target) && target.is_some_and(|it| self.note_young(it)) {
             self.remember(slot, |log| &mut log.weak_slots);
             self.log.borrow_mut().count_entry();
         }
         slot.store(target);
     }
 
-    /// Notes what a store does to the open scope, and returns whether `place` is old.
-    #[inline]
+    #[cold]
+    fn remember(&self, slot: &Slot, list: impl FnOnce(&mut Log) -> &mut Vec<OldSlot>) {
+        let log = &mut *self.log.borrow_mut();
+        // On both sides, since the push may drop repeats.
+        log.count_slots();
+        push_slot(list(log), OldSlot::new(slot));
+        log.count_slots();
+    }
+
+    /// Returns whether `place` is old. If not, it notes all that the store does to the open scope.
+    #[inline(always)]
     fn note_write(&self, place: Address, target: Option<Object>) -> bool {
         let region = Region::of(place);
-        if region == Region::Outside || region == Region::Young && self.owns(place) {
-            return false;
+        if region.is_old() {
+            self.note(Events::CHANGED);
+        } else if region == Region::Young {
+            self.note_young_write(place, target);
         }
-        self.note(Events::CHANGED);
-        if let Some(target) = target {
+        region.is_old()
+    }
+
+    #[inline(never)]
+    fn note_young_write(&self, place: Address, target: Option<Object>) {
+        if !self.owns(place) {
+            self.note(Events::CHANGED);
+            target.into_iter().for_each(|target| self.note_stored(target));
+        }
+    }
+
+    /// Notes that an old place now points to `target`, and returns whether that is young.
+    #[inline(always)]
+    fn note_young(&self, target: Object) -> bool {
+        let is_young = self.recent().contains(target.header_address()) || target.is_young();
+        if is_young {
             self.note_stored(target);
         }
-        region != Region::Young
+        is_young
     }
 
     /// Notes that something outside the open scope now points to `target`.
@@ -139,7 +111,7 @@ impl Mutator {
 
     /// The open scope's objects in the current block.
     #[inline]
-    fn recent(&self) -> Run {
+    pub(super) fn recent(&self) -> Run {
         Run { start: self.scope_start.get(), end: self.cursor.get() }
     }
 
@@ -202,15 +174,9 @@ impl Mutator {
     /// Only notes the object. Looking at it now would stall the program on two cache misses.
     #[inline]
     fn shade(&self, object: Object) {
-        if !self.try_shade(object) {
+        if !self.log.try_shade(object) {
             self.shade_in_next_batch(object);
         }
-    }
-
-    #[inline(always)]
-    fn try_shade(&self, object: Object) -> bool {
-        // SAFETY: `try_push` calls nothing.
-        try_push(unsafe { &mut self.log_briefly().shaded }, object)
     }
 
     #[cold]
@@ -232,15 +198,4 @@ impl Mutator {
             self.shared.shaded.lock().push(marked);
         }
     }
-}
-
-/// # Safety
-///
-/// `slot` is in an old object that the thread holds, and the result goes only to its log.
-#[inline]
-unsafe fn until_next_stop(slot: &Slot) -> &'static Slot {
-    // SAFETY: only the minor collection of the next stop uses the log, and nothing frees or moves
-    // the object before then. If the slot is in a mutex that was rewritten, that collection leaves
-    // it out.
-    unsafe { &*slot.address().as_ptr() }
 }

@@ -1,10 +1,8 @@
 //! Leaving the outermost scope, which frees its objects at once if none has escaped.
 
-use super::log::ScopeLog;
-use super::{Events, Flag, Log, Mutator, Usage, local};
-use crate::memory::{Run, forbid, poison};
-use crate::object::{DeadValues, Filler};
-use crate::space::Block;
+use super::{Events, Flag, Log, Mutator, Usage};
+use crate::memory::forbid;
+use crate::object::DeadValues;
 use crate::telemetry::Site;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -32,60 +30,56 @@ pub(crate) struct ScopeExit {
 impl Mutator {
     /// Leaves and rewinds, if the scope has done nothing but read and allocate plain values.
     #[inline]
-    pub(crate) fn leave_quickly(&self) -> bool {
-        let used = Run { start: self.scope_start.get(), end: self.cursor.get() };
-        let is_plain = self.events.get() == 0 && self.count_within_tick(used.bytes());
+    pub(super) fn leave_quickly(&self) -> bool {
+        let is_plain = self.events.get() == 0 && self.is_within_tick();
         if is_plain {
-            forbid(used);
-            self.cursor.set(used.start);
-            self.presence.leave();
+            self.leave_block();
         }
         is_plain
     }
 
     /// Leaves, if the scope has only read, allocated and stored, and has nothing to publish yet.
     #[inline]
-    pub(crate) fn leave_after_stores(&self) -> bool {
-        if self.has_seen(!(Events::ESCAPED | Events::CHANGED)) {
-            return false;
+    pub(super) fn leave_after_stores(&self) -> bool {
+        let kept = if self.has_seen(Events::ESCAPED) { self.recent().bytes() } else { 0 };
+        let is_simple = !self.has_seen(!(Events::ESCAPED | Events::CHANGED))
+            && self.is_within_tick()
+            && self.log.try_keep(kept, PUBLISH_BYTES);
+        if is_simple {
+            self.leave_block();
         }
-        let used = Run { start: self.scope_start.get(), end: self.cursor.get() };
-        let kept = if self.has_seen(Events::ESCAPED) { used.bytes() } else { 0 };
-        // SAFETY: nothing below calls out, or uses the log.
-        let log = unsafe { self.log_briefly() };
-        // Whatever adds another kind of load asks for the slow way out.
-        if log.unpublished.young + log.uncounted_load() + kept >= PUBLISH_BYTES
-            || !self.count_within_tick(used.bytes())
-        {
-            return false;
+        is_simple
+    }
+
+    /// Leaves a scope all of whose objects are in the current block.
+    #[inline]
+    fn leave_block(&self) {
+        let used = self.recent();
+        self.allocated.store(self.allocated.load(Relaxed) + used.bytes() as u64, Relaxed);
+        let events = self.events.get();
+        if events != 0 {
+            self.events.set(0);
         }
-        if self.has_seen(Events::ESCAPED) {
-            log.unpublished.young += kept;
+        if events & Events::ESCAPED != 0 {
             self.scope_start.set(used.end);
         } else {
             forbid(used);
             self.cursor.set(used.start);
         }
-        self.events.set(0);
         self.presence.leave();
-        true
     }
 
-    /// Leaves in any case. The mutator may then be gone, hence the pointer.
-    ///
-    /// # Safety
-    ///
-    /// `this` is the calling thread's mutator, and is in a scope.
     #[inline]
-    pub(crate) unsafe fn leave(this: *const Mutator, may_rewind: bool) -> ScopeExit {
-        // SAFETY: by the contract.
-        let mutator = unsafe { &*this };
-        let is_transient = mutator.has_seen(Events::TRANSIENT);
-        let exit = mutator.close_scope(may_rewind);
-        mutator.presence.leave();
-        if is_transient {
-            local::vacate_all();
-        }
+    fn is_within_tick(&self) -> bool {
+        let before = self.allocated.load(Relaxed);
+        before ^ (before + self.recent().bytes() as u64) < TICK_BYTES
+    }
+
+    /// Leaves in any case.
+    #[inline]
+    pub(super) fn leave(&self, may_rewind: bool) -> ScopeExit {
+        let exit = self.close_scope(may_rewind);
+        self.presence.leave();
         exit
     }
 
@@ -98,7 +92,7 @@ impl Mutator {
         let after = before + usage.young as u64;
         self.allocated.store(after, Relaxed);
         let mut exit = ScopeExit {
-            site: self.site(),
+            site: self.site.get(),
             dead: None,
             has_changed: false,
             is_minor_due: false,
@@ -106,8 +100,7 @@ impl Mutator {
             ticks: after / TICK_BYTES - before / TICK_BYTES,
         };
         if may_rewind && !self.has_seen(Events::ESCAPED) {
-            exit.dead = take_last(log, scope.droppables);
-            self.rewind(log, &scope);
+            exit.dead = self.rewind(log, &scope);
         } else {
             self.scope_start.set(self.cursor.get());
             log.unpublished.young += usage.young;
@@ -150,61 +143,6 @@ impl Mutator {
         }
     }
 
-    /// Counts `bytes` as allocated, unless that would pass a tick.
-    #[inline]
-    fn count_within_tick(&self, bytes: usize) -> bool {
-        let before = self.allocated.load(Relaxed);
-        let after = before + bytes as u64;
-        let is_within = before ^ after < TICK_BYTES;
-        if is_within {
-            self.allocated.store(after, Relaxed);
-        }
-        is_within
-    }
-
-    fn rewind(&self, log: &mut Log, scope: &ScopeLog) {
-        let used = Run { start: self.scope_start.get(), end: self.cursor.get() };
-        self.cursor.set(used.start);
-        if self.has_seen(Events::CHECKED) || cfg!(gc_asan) {
-            let earlier = if self.has_seen(Events::REFILLED) {
-                &log.blocks[scope.first_new_block..]
-            } else {
-                &[]
-            };
-            for run in earlier.iter().map(|block| block.body()).chain([scope.head, used]) {
-                // SAFETY: only the scope's objects lie here, and nothing points to them.
-                unsafe { poison(run) };
-            }
-        }
-        if self.has_seen(Events::REFILLED) {
-            self.rewind_blocks(log, scope);
-        }
-    }
-
-    fn rewind_blocks(&self, log: &mut Log, scope: &ScopeLog) {
-        let mut kept = scope.first_new_block;
-        if scope.head.bytes() >= Block::BYTES / 2 {
-            self.allocate_in(scope.head);
-        } else {
-            // Back at the end of a block, every later scope would have to refill too.
-            // SAFETY: only the scope's objects lay here.
-            unsafe { Filler::Fragment.write(scope.head) };
-            log.unpublished.young += scope.head.bytes();
-            self.allocate_in(log.blocks[kept].body());
-            kept += 1;
-        }
-        log.spare_blocks.extend(log.blocks.drain(kept..));
-        let excess = log
-            .spare_blocks
-            .len()
-            .saturating_sub(self.shared.load.minor_heap_size() / Block::BYTES);
-        if excess > 0 {
-            // A driver should return these to the OS if they stay unused.
-            self.note(Events::CHANGED);
-            self.shared.spaces.lock().nursery.give_back(log.spare_blocks.drain(..excess));
-        }
-    }
-
     /// Whether leaving the open scope would let a collection go ahead.
     pub(crate) fn is_in_the_way(&self) -> bool {
         let is_blocking = self.presence.visit() == Some(self.blocking_visit.load(Relaxed));
@@ -221,17 +159,4 @@ impl Mutator {
         };
         usage.total() >= PROGRESS_BYTES && self.shared.load.is_full(usage, log.published)
     }
-}
-
-/// Moves the newest `count` values with destructors out of the heap.
-#[inline]
-fn take_last(log: &mut Log, count: usize) -> Option<Box<DeadValues>> {
-    (count > 0).then(|| {
-        let mut dead = DeadValues::recycled();
-        for droppable in log.droppables.drain(log.droppables.len() - count..) {
-            // SAFETY: nothing escaped, so the value is dead, and draining forgets it.
-            unsafe { dead.take(droppable.object) };
-        }
-        dead
-    })
 }

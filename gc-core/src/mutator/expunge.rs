@@ -6,14 +6,13 @@ use super::Mutator;
 use crate::object::Object;
 use crate::root::RawRoot;
 use crate::sync::Mutex;
-use std::ptr::NonNull;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Does a bounded part of a table, from where the last part said, and says where to go on.
 ///
 /// The mutator is the caller's, and is in a scope that may use the object.
-pub(crate) type ExpungeStep = unsafe fn(NonNull<Mutator>, Object, Option<usize>) -> Option<usize>;
+pub(crate) type ExpungeStep = fn(&Mutator, Object, Option<usize>) -> Option<usize>;
 
 struct WeakTable {
     /// A weak cell of the object.
@@ -45,10 +44,8 @@ impl WeakTables {
         self.is_used.load(Relaxed)
     }
 
-    /// # Safety
-    ///
-    /// `cell` is a weak cell of this heap, and `step` is right for its target.
-    pub(crate) unsafe fn add(&self, cell: RawRoot, step: ExpungeStep) {
+    /// `cell` is a weak cell, and `step` is only ever given its target.
+    pub(crate) fn add(&self, cell: RawRoot, step: ExpungeStep) {
         self.resting.lock().push(WeakTable { cell, step, resume_at: None });
         self.is_used.store(true, Relaxed);
     }
@@ -76,8 +73,7 @@ impl ExpungeQueue {
         let Some(object) = mutator.read_weak(&cell.weak_slots()[0]) else {
             return ended.push(table.cell);
         };
-        // SAFETY: by the contract of `add`, and `open` has checked the heap.
-        table.resume_at = unsafe { (table.step)(mutator.into(), object, table.resume_at) };
+        table.resume_at = (table.step)(mutator, object, table.resume_at);
         match table.resume_at {
             Some(_) => self.tables.push(table),
             None => mutator.shared.weak_tables.resting.lock().push(table),

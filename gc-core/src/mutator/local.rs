@@ -1,7 +1,8 @@
-//! Finds the calling thread's mutator for a heap.
+//! Finds the calling thread's mutator for a heap, and lends it to one scope after another.
 
-use super::{Mutator, Shared};
+use super::{Events, Mutator, ScopeExit, Shared};
 use crate::sync::{alert, per_thread};
+use crate::telemetry::Site;
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::ptr::{NonNull, null};
@@ -19,6 +20,72 @@ per_thread! {
     static ON_EXIT: OnExit = const { OnExit };
 }
 
+// SAFETY: the gate gives the cells to one thread at a time, and orders each hand-over.
+unsafe impl Sync for Mutator {}
+
+/// One open scope of the calling thread. Its mutator is kept until the last has been closed.
+pub(crate) struct OpenScope {
+    mutator: NonNull<Mutator>,
+    /// How many were open when it began.
+    depth: usize,
+}
+
+impl OpenScope {
+    /// Opens an outermost scope, if there is nothing special to do first.
+    #[inline]
+    pub(crate) fn open_quickly(shared: &Arc<Shared>, site: Site) -> Option<OpenScope> {
+        let scope = OpenScope { mutator: last(shared)?, depth: 0 };
+        scope.mutator().enter_quickly(site).then_some(scope)
+    }
+
+    /// If the world is stopped, it waits or else returns `None`.
+    pub(crate) fn open(shared: &Arc<Shared>, site: Site, waits: bool) -> Option<OpenScope> {
+        let scope = OpenScope { mutator: find(shared), depth: 0 };
+        let depth = match scope.mutator() {
+            mutator if mutator.is_inside() => mutator.nest(),
+            mutator => mutator.enter(site, waits).then_some(0)?,
+        };
+        Some(OpenScope { depth, ..scope })
+    }
+
+    #[inline]
+    pub(crate) fn mutator(&self) -> &Mutator {
+        // SAFETY: it has just been found, or is in a scope, and `vacate_all` leaves those.
+        unsafe { self.mutator.as_ref() }
+    }
+
+    /// Closes a scope that has only read and allocated plain values, or else gives it back.
+    #[inline]
+    pub(crate) fn close_quickly(self) -> Result<(), OpenScope> {
+        if self.mutator().leave_quickly() { Ok(()) } else { Err(self) }
+    }
+
+    /// The same, for one that has also stored pointers.
+    #[inline]
+    pub(crate) fn close_after_stores(self) -> Result<(), OpenScope> {
+        if self.mutator().leave_after_stores() { Ok(()) } else { Err(self) }
+    }
+
+    /// Returns what is left to do, if no other scope is open. After a panic, it rewinds nothing.
+    #[inline]
+    pub(crate) fn close(self, has_returned: bool) -> Option<ScopeExit> {
+        if let Some(innermost) = self.mutator().unnest() {
+            assert!(
+                innermost <= self.depth || !has_returned || std::thread::panicking(),
+                "scopes ended out of order: a coroutine is suspended inside `enter`, and nothing \
+                 can be collected until it leaves"
+            );
+            return None;
+        }
+        let is_transient = self.mutator().has_seen(Events::TRANSIENT);
+        let exit = self.mutator().leave(has_returned);
+        if is_transient {
+            vacate_all();
+        }
+        Some(exit)
+    }
+}
+
 struct OnExit;
 
 impl Drop for OnExit {
@@ -32,7 +99,7 @@ impl Drop for OnExit {
 /// Like [`find`]'s, the result is valid while `shared` is in use and until the next [`vacate_all`]
 /// that finds it outside a scope.
 #[inline]
-pub(crate) fn last(shared: &Arc<Shared>) -> Option<NonNull<Mutator>> {
+fn last(shared: &Arc<Shared>) -> Option<NonNull<Mutator>> {
     let (heap, mutator) = LAST.get();
     // SAFETY: the two pointers are null only together.
     (heap == Arc::as_ptr(shared) && !alert::is_alert())
@@ -40,7 +107,7 @@ pub(crate) fn last(shared: &Arc<Shared>) -> Option<NonNull<Mutator>> {
 }
 
 /// The thread's mutator, which is made if need be.
-pub(crate) fn find(shared: &Arc<Shared>) -> NonNull<Mutator> {
+fn find(shared: &Arc<Shared>) -> NonNull<Mutator> {
     if let Some(mutator) = last(shared) {
         return mutator;
     }
@@ -90,7 +157,7 @@ pub(super) fn is_ending() -> bool {
 }
 
 /// Hands back each mutator that is outside a scope.
-pub(super) fn vacate_all() {
+fn vacate_all() {
     LAST.set((null(), null()));
     let vacated: Vec<Arc<Mutator>> = MUTATORS.with(|mutators| {
         let mutators = &mut *mutators.borrow_mut();

@@ -1,10 +1,10 @@
 //! What one thread has done since the last minor collection.
 
-use super::Usage;
+use super::{Contents, OldSlot, Usage};
 use crate::cleanup::Registered;
 use crate::error::AllocError;
-use crate::memory::{Address, Run};
-use crate::object::{Object, Relocator, Slot};
+use crate::memory::Run;
+use crate::object::Object;
 use crate::root::RootSlot;
 use crate::space::Block;
 use std::sync::Arc;
@@ -17,16 +17,6 @@ const DEDUPLICATE_FROM: usize = 1 << 16;
 
 /// A buffer that one burst has grown past this many entries is not kept.
 const KEPT_ENTRIES: usize = 1 << 14;
-
-/// The contents of an old `GcMutex` that may have been given young pointers.
-#[derive(Clone, Copy)]
-pub(crate) struct Contents {
-    pub(crate) place: Run,
-    /// Whether there can be cells or mutexes in `place`, which may have vanished since they were
-    /// logged.
-    pub(crate) has_cells: bool,
-    pub(crate) relocate: unsafe fn(Address, &mut Relocator<'_>),
-}
 
 /// A young value with a destructor.
 #[derive(Clone, Copy)]
@@ -59,8 +49,8 @@ pub(crate) struct Log {
     pub(crate) droppables: Vec<Droppable>,
 
     // The remembered set: old places that may point to young objects.
-    pub(crate) slots: Vec<&'static Slot>,
-    pub(crate) weak_slots: Vec<&'static Slot>,
+    pub(crate) slots: Vec<OldSlot>,
+    pub(crate) weak_slots: Vec<OldSlot>,
     pub(crate) mutexes: Vec<Contents>,
     /// Objects that were born old, and either with pointers in them or weak.
     pub(crate) born_old: Vec<Object>,
@@ -112,32 +102,14 @@ impl Log {
     }
 }
 
-/// Adds an entry, unless the list would have to grow.
-#[inline(always)]
-pub(super) fn try_push<T>(list: &mut Vec<T>, entry: T) -> bool {
-    let has_room = list.len() != list.capacity();
-    if has_room {
-        list.push(entry);
-    }
-    has_room
-}
-
 /// Adds a slot, in memory that follows the number of different ones, however long a scope lasts.
-#[inline]
-pub(super) fn push_slot(slots: &mut Vec<&'static Slot>, slot: &'static Slot) {
-    if slots.len() == slots.capacity() {
-        make_room(slots);
+pub(super) fn push_slot(slots: &mut Vec<OldSlot>, slot: OldSlot) {
+    if slots.len() == slots.capacity() && slots.len() >= DEDUPLICATE_FROM {
+        slots.sort_unstable();
+        slots.dedup();
+        slots.reserve(slots.len());
     }
     slots.push(slot);
-}
-
-#[cold]
-fn make_room(slots: &mut Vec<&'static Slot>) {
-    if slots.len() >= DEDUPLICATE_FROM {
-        slots.sort_unstable_by_key(|slot| slot.address());
-        slots.dedup_by_key(|slot| slot.address());
-    }
-    slots.reserve(slots.len());
 }
 
 #[cfg(test)]

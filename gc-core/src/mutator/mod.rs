@@ -9,6 +9,7 @@ mod load;
 pub(crate) mod local;
 mod log;
 mod owner;
+mod remembered;
 mod roots;
 mod shared;
 mod stop;
@@ -17,21 +18,24 @@ pub(crate) use alloc::Filling;
 pub(crate) use exit::{ScopeExit, TICK_BYTES};
 pub(crate) use expunge::ExpungeQueue;
 pub(crate) use gate::{Flag, Gate, Queued};
-pub(crate) use log::{Contents, Droppable, Log};
+pub(crate) use local::OpenScope;
+pub(crate) use log::{Droppable, Log};
 pub(crate) use owner::Owner;
+use remembered::LogCell;
+pub(crate) use remembered::{Contents, OldSlot};
 pub(crate) use shared::{Phase, Shared};
 pub(crate) use stop::{Stopped, Stopper, Straggler};
 
 use crate::memory::Address;
-use crate::sync::alert;
+use crate::sync::{AtomicRef, alert};
 use crate::telemetry::Site;
 use gate::Presence;
 use load::{Load, Usage};
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::panic::Location;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 /// What has happened in the open scope. If nothing has, leaving it takes a few stores.
 struct Events;
@@ -69,7 +73,7 @@ pub(crate) struct Mutator {
     events: Cell<u8>,
     presence: Presence,
     /// Where the open scope was entered. Relaxed, like the next two: only reports rest on them.
-    site: AtomicPtr<Location<'static>>,
+    site: AtomicRef<Location<'static>>,
     /// The young bytes of ended scopes.
     allocated: AtomicU64,
     pub(crate) shared: Arc<Shared>,
@@ -81,13 +85,10 @@ pub(crate) struct Mutator {
     guards: Cell<usize>,
     /// How many scopes are open besides the first.
     depth: Cell<usize>,
-    log: RefCell<Log>,
+    log: LogCell,
     /// Whether its thread has ended, so that another may take it over.
     is_vacant: AtomicBool,
 }
-
-// SAFETY: the gate gives the cells to one thread at a time, and orders each hand-over.
-unsafe impl Sync for Mutator {}
 
 impl Mutator {
     fn new(shared: Arc<Shared>) -> Mutator {
@@ -97,14 +98,14 @@ impl Mutator {
             scope_start: Cell::default(),
             events: Cell::new(0),
             presence: Presence::default(),
-            site: AtomicPtr::new(std::ptr::from_ref(Location::caller()).cast_mut()),
+            site: AtomicRef::new(Location::caller()),
             allocated: AtomicU64::new(0),
             shared,
             blocking_visit: AtomicU64::new(0),
             owner: Cell::new(Owner::fresh()),
             guards: Cell::new(0),
             depth: Cell::new(0),
-            log: RefCell::default(),
+            log: LogCell::default(),
             is_vacant: AtomicBool::new(false),
         }
     }
@@ -116,24 +117,23 @@ impl Mutator {
 
     /// Opens an outermost scope, if there is nothing special to do first.
     #[inline]
-    pub(crate) fn enter_quickly(&self, site: Site) -> bool {
+    fn enter_quickly(&self, site: Site) -> bool {
         let entered = !self.is_inside() && self.shared.gate.pass_quickly(&self.presence);
-        // A loop enters at one site, and a load costs less than a store.
-        if entered && !std::ptr::eq(self.site.load(Relaxed), site) {
-            self.site.store(std::ptr::from_ref(site).cast_mut(), Relaxed);
+        if entered {
+            self.site.set(site);
         }
         entered
     }
 
     /// Opens an outermost scope. If the world is stopped, it waits or else returns `false`.
-    pub(crate) fn enter(&self, site: Site, waits: bool) -> bool {
+    fn enter(&self, site: Site, waits: bool) -> bool {
         let gate = &self.shared.gate;
         if waits {
             gate.pass(&self.presence);
         } else if !gate.try_pass(&self.presence) {
             return false;
         }
-        self.site.store(std::ptr::from_ref(site).cast_mut(), Relaxed);
+        self.site.set(site);
         if gate.has(Flag::Checked) {
             self.note(Events::CHECKED);
         }
@@ -144,7 +144,7 @@ impl Mutator {
     }
 
     /// Opens a scope inside another, and returns its depth.
-    pub(crate) fn nest(&self) -> usize {
+    fn nest(&self) -> usize {
         if self.log.try_borrow_mut().is_err() {
             alert::refuse_reentry();
         }
@@ -156,33 +156,13 @@ impl Mutator {
     /// Ends one of several open scopes, and returns the depth of the innermost. Does nothing if only
     /// one is open. So whatever order they end in, the thread is inside until the last has.
     #[inline]
-    pub(crate) fn unnest(&self) -> Option<usize> {
+    fn unnest(&self) -> Option<usize> {
         let depth = self.depth.get();
         self.depth.set(depth.checked_sub(1)?);
         if depth == 1 {
             self.events.set(self.events.get() & !Events::NESTED);
         }
         Some(depth)
-    }
-
-    /// Where the open scope, or else the last one, was entered.
-    fn site(&self) -> Site {
-        // SAFETY: only a `Site` is ever stored.
-        unsafe { &*self.site.load(Relaxed) }
-    }
-
-    /// The log, without the two stores of a checked borrow.
-    ///
-    /// # Safety
-    ///
-    /// The thread is in a scope, and makes no other use of the log while the result lives. No
-    /// borrow is open already: a stop's end before any scope begins, and `nest` checks for a scope's.
-    #[inline(always)]
-    #[expect(clippy::mut_from_ref, reason = "the caller's contract makes it unique")]
-    unsafe fn log_briefly(&self) -> &mut Log {
-        debug_assert!(self.log.try_borrow_mut().is_ok());
-        // SAFETY: by the contract.
-        unsafe { &mut *self.log.as_ptr() }
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! What all the threads of one heap share.
 
 use super::expunge::WeakTables;
-use super::{Gate, Load, Mutator, local};
+use super::{Flag, Gate, Load, Mutator, local};
 use crate::config::Config;
 use crate::object::Object;
 use crate::root::Signal;
@@ -129,6 +129,11 @@ impl Shared {
         let members = self.members.lock();
         let by_present = members.mutators.iter().map(|mutator| mutator.allocated.load(Relaxed));
         members.allocated_by_former + by_present.sum::<u64>()
+    }
+
+    /// Whether freed memory is to be poisoned.
+    pub(crate) fn is_checked(&self) -> bool {
+        self.gate.has(Flag::Checked)
     }
 
     pub(crate) fn has_scope_on_another_thread(&self) -> bool {

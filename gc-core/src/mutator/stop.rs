@@ -1,6 +1,7 @@
 //! Stopping the world, or giving up on it.
 
 use super::{Log, Mutator, Phase, Shared, local};
+use crate::object::Exclusive;
 use crate::sync::{Instant, sleep, spin_loop, yield_now};
 use crate::telemetry::Site;
 use std::cell::RefMut;
@@ -72,7 +73,7 @@ impl Stopper {
             {
                 mutator.blocking_visit.store(visit, Relaxed);
                 self.patience = MOST_PATIENCE.min(2 * self.patience);
-                let (mutator, site) = (Arc::clone(mutator), mutator.site());
+                let (mutator, site) = (Arc::clone(mutator), mutator.site.get());
                 return Err(Straggler {
                     mutator,
                     visit,
@@ -108,6 +109,11 @@ pub(crate) struct Stopped<'a> {
 }
 
 impl Stopped<'_> {
+    pub(crate) fn exclusive(&self) -> Exclusive<'_> {
+        // SAFETY: `stop` hands this value out only once every thread is outside.
+        unsafe { Exclusive::assume() }
+    }
+
     /// Takes every thread's block away and hands its shaded objects to the marker. Returns the
     /// logs, and the young load that they add up to.
     pub(crate) fn collect_logs(&self) -> (Vec<RefMut<'_, Log>>, usize) {

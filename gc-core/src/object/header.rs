@@ -8,7 +8,7 @@
 //! | `11` | a filler | 2: set in a free block; from 3: the size in words |
 
 use super::Shape;
-use crate::memory::{Address, Run, WORD, allow};
+use crate::memory::Address;
 use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
 
@@ -44,6 +44,11 @@ impl Word {
     }
 
     #[inline]
+    pub(super) fn filler(kind: Filler, bytes: usize) -> Word {
+        Word(bytes | if kind == Filler::Free { FREE } else { 0 } | FILLER)
+    }
+
+    #[inline]
     pub(super) fn is_header(self) -> bool {
         self.0 & TAG == HEADER && self.0 & SHAPE != 0
     }
@@ -53,14 +58,11 @@ impl Word {
         self.0 & TAG == LENGTH
     }
 
-    /// # Safety
-    ///
-    /// The word came from [`Word::header`].
+    /// The address of a header's shape.
     #[inline]
-    pub(super) unsafe fn shape(self) -> &'static Shape {
+    pub(super) fn shape(self) -> Address {
         debug_assert!(self.is_header(), "{:#x} is not a header", self.0);
-        // SAFETY: these bits are the address of a static.
-        unsafe { &*Address::new(self.0 & SHAPE).as_ptr() }
+        Address::new(self.0 & SHAPE)
     }
 
     #[inline]
@@ -101,19 +103,4 @@ pub(crate) enum Filler {
     Free,
     /// Padding, or too small to list. The next sweep joins it to its free neighbours.
     Fragment,
-}
-
-impl Filler {
-    /// # Safety
-    ///
-    /// The caller owns `run`, and it holds nothing that is still in use.
-    #[inline]
-    pub(crate) unsafe fn write(self, run: Run) {
-        if !run.is_empty() {
-            let free = if self == Filler::Free { FREE } else { 0 };
-            allow(Run::at(run.start, WORD));
-            // SAFETY: by the contract.
-            unsafe { run.start.as_ptr::<usize>().write(run.bytes() | free | FILLER) }
-        }
-    }
 }

@@ -12,29 +12,45 @@ mod dead;
 mod derive_checks;
 mod header;
 mod meter;
+mod set;
 mod shape;
 mod slot;
 mod trace;
+mod vacant;
 mod visitors;
-mod walk;
 
 pub(crate) use dead::{DeadValues, Panic};
 pub(crate) use header::Filler;
 pub use meter::Meter;
+pub(crate) use set::ObjectSet;
 pub(crate) use shape::{Footprint, Kind, Shape};
 pub(crate) use slot::Slot;
 pub use trace::{Managed, Pointee, Trace};
+pub(crate) use vacant::{Piece, Vacant, walk};
 pub(crate) use visitors::{Access, Edges, abort_on_panic};
 pub use visitors::{Relocator, Tracer};
-pub(crate) use walk::{Piece, walk};
 
-use crate::memory::{Address, ChunkHeader, Region, Run, WORD, allow, is_forbidden};
+use crate::memory::{Address, ChunkHeader, Region, Run, WORD, allow, is_forbidden, scan_words};
 use header::Word;
+use std::marker::PhantomData;
 use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+
+/// Proof that no thread is in a scope of the heap, so objects can be moved and their fields written.
+#[derive(Clone, Copy)]
+pub(crate) struct Exclusive<'stop>(PhantomData<&'stop ()>);
+
+impl Exclusive<'_> {
+    /// # Safety
+    ///
+    /// The world is stopped for as long as the result lives.
+    pub(crate) unsafe fn assume() -> Self {
+        Exclusive(PhantomData)
+    }
+}
 
 /// An object of any type.
 ///
@@ -46,6 +62,15 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(crate) struct Object(NonZeroUsize);
 
 impl Object {
+    /// Fills a buffer whose entries are overwritten before they are read.
+    const PLACEHOLDER: Object = Object(NonZeroUsize::MIN);
+
+    /// Where the object is now, unless it is young and has not been promoted.
+    #[inline]
+    pub(crate) fn survivor(self) -> Option<Object> {
+        if self.is_young() { self.forwarded() } else { Some(self) }
+    }
+
     /// # Safety
     ///
     /// An object's value starts at `value`, and stays there while the result is used.
@@ -109,7 +134,7 @@ impl Object {
     pub(crate) fn shape(self) -> &'static Shape {
         // SAFETY: `Shape::place` wrote the header. A young object that has moved is only ever
         // asked where it went.
-        unsafe { self.header_word().shape() }
+        unsafe { &*self.header_word().shape().as_ptr() }
     }
 
     /// The number of elements: one, unless the object is a sequence.
@@ -209,28 +234,36 @@ impl Object {
         unsafe { (self.shape().trace)(self.value(), elements, tracer) }
     }
 
-    /// # Safety
-    ///
-    /// No other thread is using the object.
+    /// Shows the words of the value, as [`scan_words`] does.
+    pub(crate) fn scan_words(self, _: Exclusive<'_>, visit: impl FnMut(usize)) {
+        let bytes = self.shape().element_bytes * self.len();
+        let value = std::ptr::slice_from_raw_parts(self.value().as_ptr(), bytes);
+        // SAFETY: these are the value's bytes, which only a thread in a scope can write.
+        unsafe { scan_words(value, visit) }
+    }
+
+    /// The marker runs through stops, so while marking this is only for objects that it never scans:
+    /// those that have become old since its cycle began.
     #[inline]
-    pub(crate) unsafe fn relocate_fields(self, relocator: &mut Relocator<'_>) {
-        // SAFETY: the shape is that of the value, and the caller has it to itself.
+    pub(crate) fn relocate_fields(self, _: Exclusive<'_>, relocator: &mut Relocator<'_>) {
+        // SAFETY: the shape is that of the value, and no other thread is using it.
         unsafe { (self.shape().relocate)(self.value(), self.len(), relocator) }
     }
 
     /// Where a minor collection has moved this young object to.
     #[inline]
     pub(crate) fn forwarded(self) -> Option<Object> {
-        // SAFETY: `forward_to` wrote the address of an object.
+        // SAFETY: `forward` wrote the address of an object.
         self.header_word().as_forwarded().map(|value| unsafe { Object::at(value) })
     }
 
-    /// # Safety
-    ///
-    /// The world is stopped, and `copy` now owns the value.
+    /// Moves the object to `room`, its reserved bytes, and leaves word of where it went.
     #[inline]
-    pub(crate) unsafe fn forward_to(self, copy: Object) {
+    pub(crate) fn forward(self, _: Exclusive<'_>, room: Vacant, footprint: Footprint) -> Object {
+        // SAFETY: the world is stopped, and the room was vacant.
+        let copy = unsafe { self.move_to(room.pad(footprint), footprint) };
         self.header().store(Word::forwarded(copy.value()).0, Relaxed);
+        copy
     }
 
     /// Moves the object's words to `start`. The two places may overlap.

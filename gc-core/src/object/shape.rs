@@ -1,8 +1,8 @@
 //! What the collector knows about a type: one static for each, which headers point to.
 
-use super::header::{Filler, Word};
-use super::{Object, Slot};
-use crate::memory::{Address, Run, WORD, allow};
+use super::header::Word;
+use super::{Object, Slot, Vacant};
+use crate::memory::{Address, WORD};
 use crate::object::{Relocator, Trace, Tracer};
 use std::ops::Range;
 use std::ptr::slice_from_raw_parts_mut;
@@ -49,26 +49,6 @@ impl Footprint {
     #[inline]
     pub(crate) fn first_start(self, lowest: Address) -> Address {
         (lowest + self.prefix).align_up(self.align) - self.prefix
-    }
-
-    /// Where the object starts in the `reserved` bytes at `room`. The rest becomes filler.
-    ///
-    /// # Safety
-    ///
-    /// The caller owns those bytes.
-    #[inline]
-    pub(crate) unsafe fn pad(self, room: Address) -> Address {
-        allow(Run::at(room, self.reserved()));
-        if self.align == WORD {
-            return room;
-        }
-        let start = self.first_start(room);
-        // SAFETY: both runs are inside the reserved bytes.
-        unsafe {
-            Filler::Fragment.write(Run { start: room, end: start });
-            Filler::Fragment.write(Run { start: start + self.bytes, end: room + self.reserved() });
-        }
-        start
     }
 }
 
@@ -166,18 +146,18 @@ impl Shape {
     ///
     /// # Safety
     ///
-    /// The caller owns the reserved bytes at `room`, `footprint` is that of `len` elements, and
+    /// `footprint` is that of `len` elements, `room` is its reserved bytes, and
     /// the caller writes the value before it leaves its scope or shares the object.
     #[inline]
     pub(crate) unsafe fn place(
         &'static self,
-        room: Address,
+        room: Vacant,
         footprint: Footprint,
         len: usize,
     ) -> Object {
         // SAFETY: the prefix is inside the reserved bytes.
         unsafe {
-            let start = footprint.pad(room);
+            let start = room.pad(footprint);
             if self.is_sequence {
                 start.as_ptr::<usize>().write(Word::length(len).0);
             }

@@ -1,6 +1,5 @@
 //! The two visitors that [`Trace`](super::Trace) methods pass down to their fields.
 
-use crate::memory::Address;
 use crate::object::Object;
 use std::fmt;
 
@@ -12,8 +11,7 @@ pub(crate) struct Edges([Object; BATCH]);
 
 impl Default for Edges {
     fn default() -> Edges {
-        // SAFETY: a tracer hands on only the entries that it has overwritten.
-        Edges([unsafe { Object::at(Address::new(1)) }; BATCH])
+        Edges([Object::PLACEHOLDER; BATCH])
     }
 }
 
@@ -93,11 +91,10 @@ pub(crate) fn abort_on_panic<R>(work: impl FnOnce() -> R) -> R {
     impl Drop for Abort {
         #[cold]
         fn drop(&mut self) {
-            use std::io::Write;
-            let reason = "gc: aborting, because a panic in a `Trace` method or in the collector \
-                          has left the heap inconsistent\n";
-            let _ = std::io::stderr().write_all(reason.as_bytes());
-            std::process::abort();
+            crate::sync::abort(
+                "gc: aborting, because a panic in a `Trace` method or in the collector has left \
+                 the heap inconsistent\n",
+            );
         }
     }
 

@@ -5,14 +5,15 @@ mod signal;
 pub(crate) use signal::{Signal, contain};
 
 use crate::object::{Object, Slot};
+use crate::sync::AtomicRef;
 use crate::sync::atomic::AtomicUsize;
 use crate::telemetry::Site;
 use std::cell::Cell;
 use std::num::NonZeroU32;
 use std::panic::Location;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 /// Shared by the clones of a root and by one entry in a log or in the root table. The collector
 /// drops that entry when it finds no holders, so dropping a root takes no lock.
@@ -21,7 +22,7 @@ pub(crate) struct RootSlot {
     pub(crate) target: Slot,
     /// Never above the `Arc`'s own count, which aborts the process before it can wrap.
     holders: AtomicUsize,
-    site: AtomicPtr<Location<'static>>,
+    site: AtomicRef<Location<'static>>,
     stamp: AtomicU64,
     heap: Arc<Signal>,
 }
@@ -45,8 +46,7 @@ impl RootSlot {
 
     /// Where the root was made.
     pub(crate) fn site(&self) -> Site {
-        // SAFETY: only a `Site` is ever stored.
-        unsafe { &*self.site.load(Relaxed) }
+        self.site.get()
     }
 
     pub(crate) fn stamp(&self) -> u64 {
@@ -76,7 +76,7 @@ impl RawRoot {
         let slot = Arc::new(RootSlot {
             target: Slot::new(Some(object)),
             holders: AtomicUsize::new(1),
-            site: AtomicPtr::new(std::ptr::from_ref(site).cast_mut()),
+            site: AtomicRef::new(site),
             stamp: AtomicU64::new(stamp),
             heap: Arc::clone(heap),
         });
@@ -89,7 +89,7 @@ impl RawRoot {
         let stamp = fresh_stamp();
         entry.target.store(Some(object));
         // Relaxed: other threads get the root, or its entry, through something that orders.
-        entry.site.store(std::ptr::from_ref(site).cast_mut(), Relaxed);
+        entry.site.set(site);
         entry.stamp.store(stamp, Relaxed);
         entry.holders.store(1, Relaxed);
         RawRoot(Arc::clone(entry), stamp)

@@ -3,6 +3,7 @@
 //! Runs are kept by size class, so a search never steps over a crowd of small ones.
 
 use crate::memory::{Address, Run, WORD};
+use crate::object::Vacant;
 use std::collections::BTreeMap;
 
 /// Below this many words each size is a class. Above it, each doubling is cut in eight.
@@ -10,44 +11,44 @@ const EXACT_WORDS: usize = 16;
 
 #[derive(Default)]
 pub(super) struct AddressFit {
-    /// For each class that has runs, their sizes by address.
-    classes: BTreeMap<usize, BTreeMap<Address, usize>>,
+    /// For each class that has runs, the runs by address.
+    classes: BTreeMap<usize, BTreeMap<Address, Vacant>>,
     /// Where next fit last found room.
     rover: Address,
 }
 
 impl AddressFit {
-    pub(super) fn insert(&mut self, run: Run) {
-        self.classes.entry(class_of(run.bytes())).or_default().insert(run.start, run.bytes());
+    pub(super) fn insert(&mut self, run: Vacant) {
+        self.classes.entry(class_of(run.bytes())).or_default().insert(run.run().start, run);
     }
 
-    pub(super) fn take_first(&mut self, bytes: usize) -> Option<Run> {
+    pub(super) fn take_first(&mut self, bytes: usize) -> Option<Vacant> {
         self.take_lowest(Address::NULL, bytes)
     }
 
-    pub(super) fn take_next(&mut self, bytes: usize) -> Option<Run> {
+    pub(super) fn take_next(&mut self, bytes: usize) -> Option<Vacant> {
         let run = self.take_lowest(self.rover, bytes).or_else(|| self.take_first(bytes))?;
-        self.rover = run.start;
+        self.rover = run.run().start;
         Some(run)
     }
 
-    fn take_lowest(&mut self, from: Address, bytes: usize) -> Option<Run> {
+    fn take_lowest(&mut self, from: Address, bytes: usize) -> Option<Vacant> {
         let mut lowest: Option<Run> = None;
         // Largest first: their result bounds the search of the one class that holds misfits.
         for (_, runs) in self.classes.range(class_of(bytes)..).rev() {
             let found = (runs.range(from..))
                 .take_while(|&(&start, _)| lowest.is_none_or(|lowest| start < lowest.start))
-                .find(|&(_, &size)| size >= bytes);
-            lowest = found.map(|(&start, &size)| Run::at(start, size)).or(lowest);
+                .find(|(_, run)| run.bytes() >= bytes);
+            lowest = found.map(|(_, run)| run.run()).or(lowest);
         }
         let run = lowest?;
         let class = class_of(run.bytes());
         let runs = self.classes.get_mut(&class)?;
-        runs.remove(&run.start);
+        let taken = runs.remove(&run.start);
         if runs.is_empty() {
             self.classes.remove(&class);
         }
-        Some(run)
+        taken
     }
 }
 

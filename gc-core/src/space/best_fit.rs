@@ -1,8 +1,9 @@
 //! Best fit: a queue for each small size, and a tree for the rest.
 
 use super::run_queue::RunQueue;
-use crate::memory::{Address, Run, WORD};
-use std::collections::BTreeSet;
+use crate::memory::{Address, WORD};
+use crate::object::Vacant;
+use std::collections::BTreeMap;
 
 /// Runs of fewer words than this are small. One bit for each size then fits a `u64`.
 const SMALL_WORDS: usize = 64;
@@ -12,28 +13,25 @@ pub(super) struct BestFit {
     small: [RunQueue; SMALL_WORDS],
     /// A bit for each of those that is not empty.
     occupied: u64,
-    by_size: BTreeSet<(usize, Address)>,
+    by_size: BTreeMap<(usize, Address), Vacant>,
 }
 
 impl Default for BestFit {
     fn default() -> BestFit {
-        BestFit { small: [RunQueue::default(); SMALL_WORDS], occupied: 0, by_size: BTreeSet::new() }
+        BestFit { small: [RunQueue::default(); SMALL_WORDS], occupied: 0, by_size: BTreeMap::new() }
     }
 }
 
 impl BestFit {
-    /// # Safety
-    ///
-    /// `run` has at least two words, and is this list's own until it is taken.
+    /// `run` has at least two words.
     #[inline]
-    pub(super) unsafe fn insert(&mut self, run: Run) {
+    pub(super) fn insert(&mut self, run: Vacant) {
         let words = run.bytes() / WORD;
         if words < SMALL_WORDS {
-            // SAFETY: by the contract.
-            unsafe { self.small[words].push(run.start) };
+            self.small[words].push(run);
             self.occupied |= 1 << words;
         } else {
-            self.by_size.insert((run.bytes(), run.start));
+            self.by_size.insert((run.bytes(), run.run().start), run);
         }
     }
 
@@ -44,7 +42,7 @@ impl BestFit {
     }
 
     #[inline]
-    pub(super) fn take(&mut self, bytes: usize) -> Option<Run> {
+    pub(super) fn take(&mut self, bytes: usize) -> Option<Vacant> {
         let least = bytes / WORD;
         if least >= SMALL_WORDS || self.occupied >> least == 0 {
             return self.take_from_tree(bytes);
@@ -59,13 +57,12 @@ impl BestFit {
     }
 
     #[inline(never)]
-    fn take_from_tree(&mut self, bytes: usize) -> Option<Run> {
+    fn take_from_tree(&mut self, bytes: usize) -> Option<Vacant> {
         let mut fitting = self.by_size.range((bytes, Address::NULL)..);
-        let &(size, start) = fitting.next()?;
-        if let Some(&(size, start)) = fitting.next() {
-            Run::at(start, size).prefetch();
+        let (&key, _) = fitting.next()?;
+        if let Some((_, next)) = fitting.next() {
+            next.run().prefetch();
         }
-        self.by_size.remove(&(size, start));
-        Some(Run::at(start, size))
+        self.by_size.remove(&key)
     }
 }

@@ -4,8 +4,8 @@ use super::MAX_YOUNG_BYTES;
 use super::address_fit::AddressFit;
 use super::best_fit::BestFit;
 use crate::config::Policy;
-use crate::memory::{Run, WORD, forbid};
-use crate::object::Filler;
+use crate::memory::{WORD, forbid};
+use crate::object::{Filler, Vacant};
 
 /// A listed run needs a word for its filler and one for its link.
 const MIN_LISTED_BYTES: usize = 2 * WORD;
@@ -51,36 +51,29 @@ impl FreeList {
         self.dependable_bytes
     }
 
-    /// # Safety
-    ///
-    /// `run` holds nothing that is still in use, and is the list's own until it is taken or the
-    /// list is dropped.
     #[inline]
-    pub(crate) unsafe fn insert(&mut self, run: Run) {
-        forbid(run);
+    pub(crate) fn insert(&mut self, mut run: Vacant) {
+        forbid(run.run());
         if run.bytes() < MIN_LISTED_BYTES {
-            // SAFETY: by the contract.
-            return unsafe { Filler::Fragment.write(run) };
+            return run.fill(Filler::Fragment);
         }
-        // SAFETY: by the contract.
-        unsafe { Filler::Free.write(run) };
-        self.dependable_bytes += dependable_part(run);
+        run.fill(Filler::Free);
+        self.dependable_bytes += dependable_part(&run);
         match &mut self.fit {
-            // SAFETY: by the contract, and the run has room for a link.
-            Fit::Best(fit) => unsafe { fit.insert(run) },
+            Fit::Best(fit) => fit.insert(run),
             Fit::First(fit) | Fit::Next(fit) => fit.insert(run),
         }
     }
 
     /// Removes the whole run that the policy picks for `bytes`.
     #[inline]
-    pub(crate) fn take(&mut self, bytes: usize) -> Option<Run> {
+    pub(crate) fn take(&mut self, bytes: usize) -> Option<Vacant> {
         let run = match &mut self.fit {
             Fit::Best(fit) => fit.take(bytes),
             Fit::First(fit) => fit.take_first(bytes),
             Fit::Next(fit) => fit.take_next(bytes),
         }?;
-        self.dependable_bytes -= dependable_part(run);
+        self.dependable_bytes -= dependable_part(&run);
         Some(run)
     }
 
@@ -91,22 +84,21 @@ impl FreeList {
             return;
         }
         while let Some(run) = other.take(MIN_LISTED_BYTES) {
-            // SAFETY: the run was `other`'s own.
-            unsafe { self.insert(run) };
+            self.insert(run);
         }
     }
 }
 
 /// A run is given up only when the next object does not fit in the rest of it.
 #[inline]
-fn dependable_part(run: Run) -> usize {
+fn dependable_part(run: &Vacant) -> usize {
     run.bytes().saturating_sub(MAX_YOUNG_BYTES)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::memory::Chunk;
+    use crate::memory::Run;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 
@@ -117,19 +109,18 @@ mod tests {
         holes: &[usize],
         asked: &[usize],
     ) -> Vec<Option<usize>> {
-        let chunk = Chunk::map_many(1, false).unwrap().remove(0);
-        let mut body = chunk.body();
-        let mut lay_out =
-            |words| Run::at(body.take_front((words + 1) * WORD).unwrap(), words * WORD);
+        let mut body = Vacant::leak_chunk();
+        let mut lay_out = |words| {
+            let mut hole = body.take_front((words + 1) * WORD).unwrap();
+            let hole = hole.take_front(words * WORD).unwrap();
+            (hole.run(), list.insert(hole)).0
+        };
         let runs: Vec<Run> = holes.iter().copied().map(&mut lay_out).collect();
-        // SAFETY: the runs are disjoint parts of a chunk that outlives every use of the list.
-        runs.iter().for_each(|&run| unsafe { list.insert(run) });
         list.set_policy(then);
         let serve = |words: &usize| {
             let mut run = list.take(words * WORD)?;
-            let start = run.take_front(words * WORD).expect("the run is long enough");
-            // SAFETY: as above.
-            unsafe { list.insert(run) };
+            let start = run.take_front(words * WORD).expect("the run is long enough").run().start;
+            list.insert(run);
             runs.iter().position(|hole| hole.contains(start))
         };
         asked.iter().map(serve).collect()

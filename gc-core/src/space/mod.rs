@@ -2,20 +2,27 @@
 
 mod address_fit;
 mod best_fit;
+mod compact;
 mod free_list;
 mod nursery;
 mod old;
 mod pool;
 mod run_queue;
+mod sweep;
+mod tenure;
 
+pub(crate) use compact::compact;
 pub(crate) use free_list::FreeList;
 pub(crate) use nursery::{Block, MAX_YOUNG_BYTES, Nursery};
-pub(crate) use old::{Large, OldSpace, Unswept};
+pub(crate) use old::{Large, OldSpace};
 pub(crate) use pool::ChunkPool;
+pub(crate) use sweep::{Swept, Unswept, reclaim_young};
+pub(crate) use tenure::tenure_in_place;
 
 use crate::config::Config;
 use crate::error::AllocError;
-use crate::memory::{Address, CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Run};
+use crate::memory::{CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Run};
+use crate::object::Vacant;
 
 /// Enough for a program to go on while its driver is busy for a few milliseconds.
 const MOST_RESIDENT_CHUNKS: usize = 12;
@@ -65,7 +72,7 @@ impl Spaces {
 
     /// Takes a free run of at least `bytes`, by the policy. The caller gives back what it leaves.
     #[inline]
-    pub(crate) fn take_run(&mut self, bytes: usize) -> Result<Run, AllocError> {
+    pub(crate) fn take_run(&mut self, bytes: usize) -> Result<Vacant, AllocError> {
         match self.old.free.take(bytes) {
             Some(run) => Ok(run),
             None => Ok(self.old.add_empty(self.pool.take(bytes)?)),
@@ -73,11 +80,11 @@ impl Spaces {
     }
 
     /// Takes exactly `bytes` of an ordinary chunk.
-    pub(crate) fn take_exactly(&mut self, bytes: usize) -> Result<Address, AllocError> {
-        let run = self.take_run(bytes)?;
-        // SAFETY: the rest of the run was free a moment ago.
-        unsafe { self.old.free.insert(Run { start: run.start + bytes, ..run }) };
-        Ok(run.start)
+    pub(crate) fn take_exactly(&mut self, bytes: usize) -> Result<Vacant, AllocError> {
+        let mut run = self.take_run(bytes)?;
+        let front = run.take_front(bytes).expect("the run is long enough");
+        self.old.free.insert(run);
+        Ok(front)
     }
 
     /// Makes sure that `take_run` will find room for `bytes` of young objects, whatever their

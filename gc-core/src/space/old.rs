@@ -1,9 +1,9 @@
 //! The major heap: ordinary chunks with a free list, and large objects apart.
 
-use super::FreeList;
+use super::{FreeList, Unswept};
 use crate::config::Policy;
-use crate::memory::{CHUNK_BYTES, Chunk, Region, Run};
-use crate::object::Object;
+use crate::memory::{CHUNK_BYTES, Chunk, Region};
+use crate::object::{Exclusive, Object, Piece, Vacant, walk};
 
 /// An object with a mapping to itself.
 pub(crate) struct Large {
@@ -15,13 +15,6 @@ pub(crate) struct Large {
 impl Large {
     /// Anything bigger would leave too much of an ordinary chunk unusable.
     pub(crate) const ABOVE_BYTES: usize = CHUNK_BYTES / 4;
-}
-
-/// What a sweep has yet to visit. Nothing is allocated there, so the sweeper needs no lock.
-#[derive(Default)]
-pub(crate) struct Unswept {
-    pub(crate) chunks: Vec<Chunk>,
-    pub(crate) large: Vec<Large>,
 }
 
 pub(crate) struct OldSpace {
@@ -59,13 +52,24 @@ impl OldSpace {
         self.large_bytes
     }
 
-    /// Adds a chunk, and returns its body, none of which is on the free list.
-    pub(crate) fn add_empty(&mut self, chunk: Chunk) -> Run {
-        let body = chunk.body();
+    /// Every object and gap of the ordinary chunks. No sweep is in progress.
+    pub(crate) fn pieces(&self, _: Exclusive<'_>) -> impl Iterator<Item = Piece> {
+        // SAFETY: objects and fillers cover a swept chunk, and the world is stopped.
+        self.chunks.iter().flat_map(|chunk| unsafe { walk(chunk.body()) })
+    }
+
+    /// Adds a chunk from the pool, and returns its body.
+    pub(super) fn add_empty(&mut self, chunk: Chunk) -> Vacant {
+        // SAFETY: the pool's chunks are empty, and this space keeps the chunk until a sweep.
+        let body = unsafe { Vacant::claim(chunk.body()) };
+        self.add(chunk);
+        body
+    }
+
+    pub(super) fn add(&mut self, chunk: Chunk) {
         chunk.assign(Region::Old);
         self.chunks.push(chunk);
         self.ordinary_chunks += 1;
-        body
     }
 
     pub(crate) fn add_large(&mut self, large: Large) {

@@ -5,6 +5,7 @@
 //! to several, and each has been fetched by the time that its turn comes round.
 
 use crate::memory::{Address, Run, WORD, allow, forbid};
+use crate::object::Vacant;
 
 const CHAINS: usize = 8;
 
@@ -28,11 +29,10 @@ impl RunQueue {
         self.len == 0
     }
 
-    /// # Safety
-    ///
-    /// The run at `start` has at least two words, and is this queue's own until it is popped.
+    /// `run` has at least two words, and is as long as the others.
     #[inline]
-    pub(super) unsafe fn push(&mut self, start: Address) {
+    pub(super) fn push(&mut self, run: Vacant) {
+        let start = run.run().start;
         self.join(self.len, Chain { head: start, tail: start });
         self.len += 1;
     }
@@ -60,7 +60,7 @@ impl RunQueue {
 
     /// The oldest run. Each is `bytes` long.
     #[inline]
-    pub(super) fn pop(&mut self, bytes: usize) -> Option<Run> {
+    pub(super) fn pop(&mut self, bytes: usize) -> Option<Vacant> {
         self.len = self.len.checked_sub(1)?;
         let chain = &mut self.chains[self.first % CHAINS];
         self.first = (self.first + 1) % CHAINS;
@@ -70,7 +70,8 @@ impl RunQueue {
             chain.head = with_link(chain.head, |link| unsafe { link.read() });
             Run::at(chain.head, bytes).prefetch();
         }
-        Some(run)
+        // SAFETY: `push` was given the run.
+        Some(unsafe { Vacant::claim(run) })
     }
 }
 
@@ -86,17 +87,16 @@ fn with_link<R>(run: Address, visit: impl FnOnce(*mut Address) -> R) -> R {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::memory::Chunk;
 
     #[test]
     fn runs_leave_in_the_order_in_which_they_were_pushed_or_appended() {
-        let chunk = Chunk::map_many(1, false).unwrap().remove(0);
-        let run = |index: usize| Run::at(chunk.body().start + index * 2 * WORD, 2 * WORD);
+        let body = Vacant::leak_chunk().run();
+        let run = |index: usize| Run::at(body.start + index * 2 * WORD, 2 * WORD);
         let queue_of = |popped: usize, kept: std::ops::Range<usize>| {
             let mut queue = RunQueue::default();
             for index in (1000..1000 + popped).chain(kept) {
                 // SAFETY: the runs that two queues hold at once are disjoint parts of the chunk.
-                unsafe { queue.push(run(index).start) };
+                queue.push(unsafe { Vacant::claim(run(index)) });
             }
             (0..popped).for_each(|_| assert!(queue.pop(2 * WORD).is_some()));
             queue
@@ -105,7 +105,8 @@ mod tests {
             let (mut queue, mut other) = (queue_of(3, 0..own), queue_of(13, own..own + added));
             queue.append(&mut other);
             assert!(other.is_empty());
-            assert!(std::iter::from_fn(|| queue.pop(2 * WORD)).eq((0..own + added).map(run)));
+            let popped = std::iter::from_fn(|| queue.pop(2 * WORD).map(|it| it.run()));
+            assert!(popped.eq((0..own + added).map(run)));
         }
     }
 }

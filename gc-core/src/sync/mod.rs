@@ -6,6 +6,7 @@
 //! Atomics that lie in a chunk stay std's, because loom's cannot be made from raw bytes.
 
 pub(crate) mod alert;
+mod atomic_ref;
 mod fences;
 #[cfg(loom)]
 mod model;
@@ -13,6 +14,7 @@ mod model;
 mod mutex;
 mod process;
 
+pub(crate) use atomic_ref::AtomicRef;
 pub(crate) use fences::Fences;
 pub use process::Process;
 

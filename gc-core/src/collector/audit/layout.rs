@@ -2,15 +2,14 @@
 
 use crate::memory::CHUNK_BODY_BYTES;
 use crate::mutator::Stopped;
-use crate::object::{Filler, Piece, walk};
+use crate::object::{Filler, Piece};
 use crate::stats::Layout;
 
 /// No sweep is in progress.
 pub(crate) fn measure(stopped: &Stopped<'_>) -> Layout {
     let spaces = stopped.shared.spaces.lock();
     let mut layout = Layout { heap_bytes: spaces.sizes().major, ..Layout::default() };
-    // SAFETY: objects and fillers cover a swept chunk, and the world is stopped.
-    for piece in spaces.old.chunks.iter().flat_map(|chunk| unsafe { walk(chunk.body()) }) {
+    for piece in spaces.old.pieces(stopped.exclusive()) {
         match piece {
             Piece::Object(object) => add_live(&mut layout, object.footprint().bytes),
             Piece::Gap(Filler::Free, run) => add_free(&mut layout, run.bytes()),

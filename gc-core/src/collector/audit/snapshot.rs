@@ -4,7 +4,7 @@ use crate::collector::Collector;
 use crate::collector::audit::graph::{Graph, Holding, Node, Source, Tie};
 use crate::collector::tables::Tables;
 use crate::collector::tables::ephemerons::EphemeronIndex;
-use crate::memory::{scan_value, scan_words};
+use crate::memory::scan_value;
 use crate::mutator::Stopped;
 use crate::object::{Access, Edges, Kind, Object, Tracer};
 use crate::root::{RawRoot, RootSlot};
@@ -143,17 +143,14 @@ impl Snapshot {
     /// registration if it lies in one of that object's finalisers.
     fn scan(
         &self,
-        _: &Stopped<'_>,
+        stopped: &Stopped<'_>,
         tables: &Tables,
         mut visit: impl FnMut(usize, Option<Site>, usize),
     ) {
         // A root has a destructor, and so has whatever owns one.
         for (index, object) in self.objects.iter().enumerate() {
             if object.shape().has_destructor() {
-                let bytes = object.shape().element_bytes * object.len();
-                let value = std::ptr::slice_from_raw_parts(object.value().as_ptr(), bytes);
-                // SAFETY: these are the value's bytes, which only a thread in a scope can write.
-                unsafe { scan_words(value, |word| visit(index, None, word)) };
+                object.scan_words(stopped.exclusive(), |word| visit(index, None, word));
             }
         }
         for finalizer in tables.finalizers.iter().chain(tables.last_finalizers.iter()) {

@@ -1,194 +1,20 @@
-//! Compaction: slides every ordinary object towards the lowest chunk, in place, in one stop.
-//!
-//! It follows a sweep, so whatever a walk finds is kept. There are three walks: to plan, to update
-//! pointers, and to move. The plan takes no memory of its own. The objects that start in one
-//! 64-word *group* move together, and the group's word in the destructor bitmap holds where to. An
-//! object's place in its group is the count of mark bits before it.
+//! Compaction of the whole heap, in one stop.
 
 use crate::collector::tables::Tables;
-use crate::memory::{Address, Bitmap, Chunk, Region, Run, WORD, poison};
-use crate::mutator::{Flag, Stopped};
-use crate::object::{Filler, Kind, Object, Piece, Relocator, walk};
-use crate::space::FreeList;
-use std::sync::atomic::Ordering::Relaxed;
-
-const GROUP_BYTES: usize = 64 * WORD;
-
-/// Where a group goes.
-#[derive(Clone, Copy)]
-struct Plan {
-    /// The lowest address that its first object may take.
-    destination: Address,
-    /// Where that object starts now, in words from the group's start.
-    first_word: usize,
-    /// Whether an object in it needs padding, so that counting bits will not do.
-    is_padded: bool,
-}
-
-impl Plan {
-    fn store(self, plans: &Bitmap, group: Address) {
-        let bits =
-            self.destination.bits() | self.first_word << 48 | usize::from(self.is_padded) << 54;
-        plans.locate(group).0.store(bits as u64, Relaxed);
-    }
-
-    #[inline]
-    fn load(plans: &Bitmap, group: Address) -> Plan {
-        let bits = plans.locate(group).0.load(Relaxed) as usize;
-        let destination = Address::new(bits & ((1 << 48) - 1));
-        Plan { destination, first_word: bits >> 48 & 63, is_padded: bits >> 54 != 0 }
-    }
-}
+use crate::mutator::Stopped;
+use crate::object::Object;
+use crate::space;
 
 /// No sweep is in progress, and a minor collection has just emptied the nursery.
 pub(crate) fn compact(stopped: &Stopped<'_>, tables: &mut Tables) {
-    let spaces = &mut *stopped.shared.spaces.lock();
-    let old = &mut spaces.old;
-    old.free = FreeList::new(old.free.policy());
-    old.chunks.sort_unstable_by_key(Chunk::start);
-
-    let ends = plan(stopped, &old.chunks);
-    let ordinary = old.chunks.iter().flat_map(|chunk| objects(stopped, chunk.body()));
-    ordinary.chain(old.large.iter().map(|large| large.object)).for_each(update_fields);
-    update_tables(tables);
-    old.chunks.iter().for_each(|chunk| slide(stopped, chunk));
-
-    let is_checked = stopped.shared.gate.has(Flag::Checked);
-    for (index, chunk) in std::mem::take(&mut old.chunks).into_iter().enumerate() {
-        let body = chunk.body();
-        let rest = Run { start: ends.get(index).copied().unwrap_or(body.start), ..body };
-        if is_checked {
-            // SAFETY: every object has moved out of here.
-            unsafe { poison(rest) };
-        }
-        if rest == body {
-            old.forget_chunk();
-            spaces.pool.give_back(chunk);
-        } else {
-            // SAFETY: as above.
-            unsafe { old.free.insert(rest) };
-            old.chunks.push(chunk);
-        }
-    }
+    let (spaces, poisons) = (&mut *stopped.shared.spaces.lock(), stopped.shared.is_checked());
+    space::compact(stopped.exclusive(), spaces, poisons, |moved| update_tables(tables, moved));
 }
 
-fn objects(_: &Stopped<'_>, run: Run) -> impl Iterator<Item = Object> + use<> {
-    // SAFETY: callers pass the body of a swept chunk, and the world is stopped.
-    unsafe { walk(run) }.filter_map(|piece| match piece {
-        Piece::Object(object) => Some(object),
-        Piece::Gap(..) => None,
-    })
-}
-
-/// Calls `visit` with the objects of each group in turn. It may move them downwards.
-fn for_each_group(stopped: &Stopped<'_>, chunk: &Chunk, mut visit: impl FnMut(Address, &[Object])) {
-    let (mut current, mut members) = (Address::NULL, Vec::new());
-    for object in objects(stopped, chunk.body()) {
-        let group = object.extent().start.align_down(GROUP_BYTES);
-        if group != current && !members.is_empty() {
-            visit(current, &members);
-            members.clear();
-        }
-        current = group;
-        members.push(object);
-    }
-    if !members.is_empty() {
-        visit(current, &members);
-    }
-}
-
-/// Where `object` ends if it is put as near to `lowest` as it can be.
-#[inline]
-fn end_after(lowest: Address, object: Object) -> Address {
-    let footprint = object.footprint();
-    footprint.first_start(lowest) + footprint.bytes
-}
-
-/// Returns where the objects will end in each chunk that will have any. No group moves upwards,
-/// since at worst it fits where it is.
-fn plan(stopped: &Stopped<'_>, chunks: &[Chunk]) -> Vec<Address> {
-    let Some(first) = chunks.first() else { return Vec::new() };
-    let (mut ends, mut free) = (Vec::new(), first.body());
-    for chunk in chunks {
-        for_each_group(stopped, chunk, |group, members| {
-            let end_from = |start| members.iter().copied().fold(start, end_after);
-            while end_from(free.start) > free.end {
-                ends.push(free.start);
-                free = chunks[ends.len()].body();
-            }
-            let first_word = (members[0].extent().start - group) / WORD;
-            let is_padded = members.iter().any(|object| object.footprint().align != WORD);
-            Plan { destination: free.start, first_word, is_padded }
-                .store(&chunk.header().drops, group);
-            members.iter().for_each(|object| _ = object.mark());
-            free.start = end_from(free.start);
-        });
-    }
-    ends.push(free.start);
-    ends
-}
-
-/// Where `object` will be. Nothing has moved yet.
-#[inline]
-fn destination(object: Object) -> Object {
-    if object.region() == Region::Large {
-        return object;
-    }
-    let (footprint, header) = (object.footprint(), object.chunk_header());
-    let start = object.value() - footprint.prefix;
-    let (group, plan) = (start.align_down(GROUP_BYTES), Plan::load(&header.drops, start));
-    let lowest = if plan.is_padded {
-        // SAFETY: this much of the chunk is whole objects and gaps, and the world is stopped.
-        let earlier = unsafe { walk(Run { start: group + plan.first_word * WORD, end: start }) };
-        earlier.fold(plan.destination, |lowest, piece| match piece {
-            Piece::Object(earlier) => end_after(lowest, earlier),
-            Piece::Gap(..) => lowest,
-        })
-    } else {
-        let (marks, bit) = header.marks.locate(start);
-        let earlier = (marks.load(Relaxed) & !(u64::MAX << bit)) >> plan.first_word;
-        plan.destination + earlier.count_ones() as usize * WORD
-    };
-    // SAFETY: the result is only stored, until `slide` has put the object there.
-    unsafe { Object::at(footprint.first_start(lowest) + footprint.prefix) }
-}
-
-fn update_fields(object: Object) {
-    match object.shape().kind {
-        Kind::Leaf => {}
-        // SAFETY: the world is stopped, and neither the marker nor the clearer is at work.
-        Kind::Strong => unsafe { object.relocate_fields(&mut Relocator::new(&mut destination)) },
-        Kind::WeakCells | Kind::Ephemeron => {
-            object.weak_slots().iter().for_each(|slot| slot.update(|it| Some(destination(it))));
-        }
-    }
-}
-
-fn update_tables(tables: &mut Tables) {
+fn update_tables(tables: &mut Tables, destination: fn(Object) -> Object) {
     tables.roots.iter().for_each(|root| root.target.update(|target| Some(destination(target))));
     for finalizer in tables.finalizers.iter_mut().chain(tables.last_finalizers.iter_mut()) {
         finalizer.object = destination(finalizer.object);
     }
     tables.weak.iter_mut().for_each(|object| *object = destination(*object));
-}
-
-/// Moves a chunk's objects, and leaves its bitmaps as they should be for those that moved in.
-fn slide(stopped: &Stopped<'_>, chunk: &Chunk) {
-    let header = chunk.header();
-    // Objects that stay in this chunk set bits in the bitmap that holds the plan.
-    let plans = header.drops.take_copy();
-    header.marks.clear_all();
-    for_each_group(stopped, chunk, |group, members| {
-        let mut lowest = Plan::load(&plans, group).destination;
-        for &object in members {
-            let footprint = object.footprint();
-            let start = footprint.first_start(lowest);
-            // SAFETY: the plan gave this room to the object, and whatever was there has moved.
-            unsafe {
-                object.move_to(start, footprint).register(false);
-                Filler::Fragment.write(Run { start: lowest, end: start });
-            }
-            lowest = start + footprint.bytes;
-        }
-    });
 }

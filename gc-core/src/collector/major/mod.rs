@@ -89,6 +89,8 @@ pub(crate) struct Cycle {
     pub(crate) stage: Stage,
     pub(crate) marker: ParallelMarker,
     must_compact: bool,
+    /// The bytes of all the objects that the sweep began with.
+    in_use: usize,
     has_sought_finalizers: bool,
     /// Dropped roots, kept for step 5, which would otherwise allocate as many again.
     spare_roots: Vec<Arc<RootSlot>>,
@@ -273,7 +275,7 @@ impl Cycle {
             let books = collector.books.lock();
             books.totals(stopped.shared).old.saturating_sub(books.stats.freed_bytes)
         };
-        self.sweeper = Sweeper::begin(stopped, in_use as usize);
+        (self.sweeper, self.in_use) = (Sweeper::begin(stopped), in_use as usize);
         self.stage = Stage::Sweep;
     }
 
@@ -285,11 +287,11 @@ impl Cycle {
         }
         let mut dead = DeadValues::default();
         step.work = self.repeat(budget, Stage::Compact, |cycle| {
-            cycle.sweeper.sweep_next(&collector.shared, &mut dead)
+            cycle.sweeper.step(&collector.shared.spaces, &mut dead)
         });
         collector.destructors.add(dead);
         if self.stage == Stage::Compact {
-            step.figures.freed = self.sweeper.freed();
+            step.figures.freed = self.in_use.saturating_sub(self.sweeper.kept);
             step.has_ended = !self.is_compaction_due(collector);
         }
     }

@@ -1,16 +1,14 @@
 //! The minor collection, with which every stop begins. It leaves no young object.
 
 pub(crate) mod promote;
-pub(crate) mod tenure;
 
 use crate::cleanup::Due;
-use crate::collector::minor::promote::{Promoter, survivor};
-use crate::collector::minor::tenure::tenure_in_place;
+use crate::collector::minor::promote::Promoter;
 use crate::collector::tables::Tables;
-use crate::memory::{Run, poison};
-use crate::mutator::{Contents, Droppable, Flag, Log, Phase, Shared, Stopped};
-use crate::object::{DeadValues, Kind, Object};
-use crate::space::Block;
+use crate::memory::Run;
+use crate::mutator::{Contents, Droppable, Log, Phase, Shared, Stopped};
+use crate::object::{DeadValues, Exclusive, Kind, Object};
+use crate::space::{Block, reclaim_young, tenure_in_place};
 use std::cell::RefMut;
 use std::cmp::Reverse;
 
@@ -48,11 +46,16 @@ impl Minor {
         if spaces.reserve_for_survivors(minor.blocks.len() * Block::BYTES).is_err() {
             // Nothing is young after this, so the rest only moves the logs to the tables.
             let blocks = std::mem::take(&mut minor.blocks);
-            minor.promoted = tenure_in_place(stopped, &mut spaces, tables, blocks, is_black);
+            tenure_in_place(stopped.exclusive(), &mut spaces, blocks, is_black, |object| {
+                minor.promoted += object.footprint().bytes;
+                if matches!(object.shape().kind, Kind::WeakCells | Kind::Ephemeron) {
+                    tables.add_weak(object);
+                }
+            });
         }
 
-        let mut promoter = Promoter::new(stopped, &mut spaces, is_black);
-        promote_remembered(&mut promoter, &mut logs, tables);
+        let mut promoter = Promoter::new(stopped.exclusive(), &mut spaces, is_black);
+        promote_remembered(stopped.exclusive(), &mut promoter, &mut logs, tables);
         for log in &mut logs {
             minor.promote_registered(&mut promoter, log, tables);
         }
@@ -64,10 +67,12 @@ impl Minor {
             tables.add_weak(copy);
         }
         for log in &mut logs {
-            log.weak_slots.drain(..).for_each(|slot| slot.update(survivor));
+            log.weak_slots
+                .drain(..)
+                .for_each(|slot| slot.get(stopped.exclusive()).update(Object::survivor));
             minor.find_last_finalizers(log, tables);
         }
-        if minor.droppables.is_empty() && !stopped.shared.gate.has(Flag::Checked) {
+        if minor.droppables.is_empty() && !stopped.shared.is_checked() {
             // At once, so that the threads get the same blocks again, still in their caches.
             spaces.nursery.give_back(minor.blocks.drain(..));
         }
@@ -100,7 +105,7 @@ impl Minor {
 
     fn find_last_finalizers(&mut self, log: &mut Log, tables: &mut Tables) {
         for mut finalizer in log.last_finalizers.drain(..) {
-            match survivor(finalizer.object) {
+            match finalizer.object.survivor() {
                 Some(object) => {
                     finalizer.object = object;
                     tables.last_finalizers.push(finalizer);
@@ -116,19 +121,10 @@ impl Minor {
     /// Takes the dead values out of the old blocks, and frees those. The world may be running, but
     /// the next stop waits for this.
     pub(crate) fn take_dead(&mut self, shared: &Shared) -> DeadValues {
-        let (mut dead, mut external) = (DeadValues::default(), 0);
-        for droppable in self.droppables.drain(..) {
-            match survivor(droppable.object) {
-                Some(_) => external += droppable.external,
-                // SAFETY: it was not promoted, so it is dead, and draining forgets it.
-                None => unsafe { dead.take(droppable.object) },
-            }
-        }
-        shared.load.add_old_external(external);
-        if shared.gate.has(Flag::Checked) {
-            // SAFETY: every value in the blocks has been moved out, or is dead and plain.
-            self.blocks.iter().for_each(|block| unsafe { poison(block.body()) });
-        }
+        let survivors = self.droppables.iter().filter(|it| it.object.survivor().is_some());
+        shared.load.add_old_external(survivors.map(|it| it.external).sum());
+        let droppables = self.droppables.drain(..).map(|it| it.object);
+        let dead = reclaim_young(droppables, &self.blocks, shared.is_checked());
         if !self.blocks.is_empty() {
             shared.spaces.lock().nursery.give_back(self.blocks.drain(..));
         }
@@ -138,6 +134,7 @@ impl Minor {
 }
 
 fn promote_remembered(
+    stop: Exclusive<'_>,
     promoter: &mut Promoter<'_>,
     logs: &mut [RefMut<'_, Log>],
     tables: &mut Tables,
@@ -157,11 +154,12 @@ fn promote_remembered(
             if let Some(later) = log.slots.get(index + 2 * PREFETCH_SLOTS) {
                 later.address().prefetch();
             }
-            if let Some(target) = log.slots.get(index + PREFETCH_SLOTS).and_then(|slot| slot.load())
+            if let Some(target) =
+                log.slots.get(index + PREFETCH_SLOTS).and_then(|slot| slot.get(stop).load())
             {
                 target.header_address().prefetch();
             }
-            slot.update(|target| Some(promoter.promote(target)));
+            slot.get(stop).update(|target| Some(promoter.promote(target)));
             promoter.follow_strong_pointers();
         }
         log.slots.clear();
@@ -170,10 +168,7 @@ fn promote_remembered(
         }
     }
     for contents in rewritten {
-        // SAFETY: the contents are still in place, and no guard outlives its scope. The marker
-        // keeps out of a mutex that has been locked since its cycle began.
-        promoter
-            .relocate(|relocator| unsafe { (contents.relocate)(contents.place.start, relocator) });
+        promoter.relocate(|stop, relocator| contents.relocate(stop, relocator));
     }
 }
 
@@ -190,9 +185,8 @@ fn outermost(mut rewritten: Vec<Contents>) -> Vec<Contents> {
 fn promote_from_born_old(promoter: &mut Promoter<'_>, object: Object, tables: &mut Tables) {
     let kind = object.shape().kind;
     if kind != Kind::WeakCells {
-        // SAFETY: the world is stopped, and the marker does not scan an object born in its cycle.
         // For an ephemeron this counts the keys as strong, this once.
-        promoter.relocate(|relocator| unsafe { object.relocate_fields(relocator) });
+        promoter.relocate(|stop, relocator| object.relocate_fields(stop, relocator));
     }
     if kind != Kind::Strong {
         tables.add_weak(object);
@@ -203,6 +197,6 @@ fn promote_from_born_old(promoter: &mut Promoter<'_>, object: Object, tables: &m
 fn update_weak(copy: Object) {
     let slots = copy.weak_slots();
     let has_dead_key = copy.shape().kind == Kind::Ephemeron
-        && slots[1..].iter().any(|key| key.load().and_then(survivor).is_none());
-    slots.iter().for_each(|slot| slot.update(|target| survivor(target).filter(|_| !has_dead_key)));
+        && slots[1..].iter().any(|key| key.load().and_then(Object::survivor).is_none());
+    slots.iter().for_each(|slot| slot.update(|target| target.survivor().filter(|_| !has_dead_key)));
 }

@@ -1,17 +1,17 @@
 //! Copies young objects to the major heap.
 
 use crate::collector::tables::ephemerons::EphemeronIndex;
-use crate::memory::{Address, Run};
-use crate::mutator::Stopped;
-use crate::object::{Kind, Object, Relocator};
+use crate::memory::Run;
+use crate::object::{Exclusive, Kind, Object, Relocator, Vacant};
 use crate::space::Spaces;
 
 const PREFETCH_BYTES: usize = 1024;
 
 pub(crate) struct Promoter<'a> {
+    stop: Exclusive<'a>,
     spaces: &'a mut Spaces,
     /// The free run that is being filled.
-    room: Run,
+    room: Vacant,
     /// Whether the open cycle keeps the copies.
     is_black: bool,
     /// Copies whose fields still point to young objects.
@@ -24,10 +24,11 @@ pub(crate) struct Promoter<'a> {
 
 impl<'a> Promoter<'a> {
     /// `spaces` has reserved room for every young object.
-    pub(crate) fn new(_: &Stopped<'_>, spaces: &'a mut Spaces, is_black: bool) -> Promoter<'a> {
+    pub(crate) fn new(stop: Exclusive<'a>, spaces: &'a mut Spaces, is_black: bool) -> Promoter<'a> {
         Promoter {
+            stop,
             spaces,
-            room: Run::default(),
+            room: Vacant::default(),
             is_black,
             unscanned: Vec::with_capacity(256),
             ephemerons: EphemeronIndex::default(),
@@ -50,13 +51,8 @@ impl<'a> Promoter<'a> {
         let (shape, footprint) = (object.shape(), object.footprint());
         let bytes = footprint.reserved();
         let room = self.room.take_front(bytes).unwrap_or_else(|| self.next_room(bytes));
-        (room + PREFETCH_BYTES).min(self.room.end).prefetch();
-        // SAFETY: the world is stopped, and the room was free.
-        let copy = unsafe {
-            let copy = object.move_to(footprint.pad(room), footprint);
-            object.forward_to(copy);
-            copy
-        };
+        (room.run().start + PREFETCH_BYTES).min(self.room.run().end).prefetch();
+        let copy = object.forward(self.stop, room, footprint);
         // Reading the copy's header would wait for its cache line.
         copy.register_as(
             shape,
@@ -78,30 +74,27 @@ impl<'a> Promoter<'a> {
     }
 
     #[inline(never)]
-    fn next_room(&mut self, bytes: usize) -> Address {
+    fn next_room(&mut self, bytes: usize) -> Vacant {
         self.give_back_room();
-        let run = self.spaces.take_run(bytes).expect("room for every survivor was reserved");
-        self.room = Run { start: run.start + bytes, ..run };
-        run.start
+        self.room = self.spaces.take_run(bytes).expect("room for every survivor was reserved");
+        self.room.take_front(bytes).expect("the run is long enough")
     }
 
     fn give_back_room(&mut self) {
-        // SAFETY: this is the unused end of a free run.
-        unsafe { self.spaces.old.free.insert(std::mem::take(&mut self.room)) };
+        self.spaces.old.free.insert(std::mem::take(&mut self.room));
     }
 
     /// Promotes what `visit` shows to its relocator.
     #[inline]
-    pub(crate) fn relocate(&mut self, visit: impl FnOnce(&mut Relocator<'_>)) {
-        visit(&mut Relocator::new(&mut |target| self.promote(target)));
+    pub(crate) fn relocate(&mut self, visit: impl FnOnce(Exclusive<'_>, &mut Relocator<'_>)) {
+        visit(self.stop, &mut Relocator::new(&mut |target| self.promote(target)));
     }
 
     /// Promotes all that the copies so far point to. Doing so early keeps a structure together.
     #[inline]
     pub(crate) fn follow_strong_pointers(&mut self) {
         while let Some(copy) = self.unscanned.pop() {
-            // SAFETY: the world is stopped, and the marker never scans a new copy.
-            self.relocate(|relocator| unsafe { copy.relocate_fields(relocator) });
+            self.relocate(|stop, relocator| copy.relocate_fields(stop, relocator));
         }
     }
 
@@ -109,7 +102,7 @@ impl<'a> Promoter<'a> {
     pub(crate) fn finish(mut self) -> (usize, Vec<Object>) {
         self.follow_strong_pointers();
         while self.ephemerons.has_ready() {
-            if let Some(complete) = self.ephemerons.examine(|key| survivor(key).is_none()) {
+            if let Some(complete) = self.ephemerons.examine(|key| key.survivor().is_none()) {
                 complete.ephemeron.weak_slots()[0].update(|data| Some(self.promote(data)));
                 self.follow_strong_pointers();
             }
@@ -117,10 +110,4 @@ impl<'a> Promoter<'a> {
         self.give_back_room();
         (self.promoted, self.weak)
     }
-}
-
-/// Where `object` is now, unless it is young and has not been promoted.
-#[inline]
-pub(crate) fn survivor(object: Object) -> Option<Object> {
-    if object.is_young() { object.forwarded() } else { Some(object) }
 }

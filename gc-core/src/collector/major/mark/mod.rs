@@ -2,7 +2,6 @@
 
 pub(crate) mod overflow;
 pub(crate) mod parallel;
-pub(crate) mod set;
 pub(crate) mod stack;
 
 use crate::collector::major::mark::stack::MarkStack;

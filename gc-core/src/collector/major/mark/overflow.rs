@@ -3,9 +3,8 @@
 //! It takes 24 KiB for each chunk. It gives objects back in address order, a chunk at a time,
 //! so a large graph is read in streams, however its edges jump about.
 
-use crate::collector::major::mark::set::ObjectSet;
 use crate::memory::{Address, CHUNK_BYTES, Region};
-use crate::object::Object;
+use crate::object::{Object, ObjectSet};
 use std::collections::VecDeque;
 
 const FIRST_PLACES: usize = 64;
@@ -46,7 +45,7 @@ impl Overflow {
     /// The objects need not be white. Finding out costs less later, 64 words at a time.
     pub(crate) fn add_all(&mut self, mut objects: &[Object]) {
         while let [object, rest @ ..] = self.add_to_queued(objects) {
-            self.add_anywhere(object.header_address());
+            self.add_anywhere(*object);
             objects = rest;
         }
     }
@@ -58,15 +57,15 @@ impl Overflow {
         for (index, object) in objects.iter().enumerate() {
             let header = object.header_address();
             let place = &mut places[(header.bits() / CHUNK_BYTES) & (places.len() - 1)];
-            if !place.as_mut().is_some_and(|set| set.try_add(header)) {
+            if !place.as_mut().is_some_and(|set| set.try_add(*object)) {
                 return &objects[index..];
             }
         }
         &[]
     }
 
-    fn add_anywhere(&mut self, header: Address) {
-        let chunk = header.align_down(CHUNK_BYTES);
+    fn add_anywhere(&mut self, object: Object) {
+        let chunk = object.header_address().align_down(CHUNK_BYTES);
         if self.place_of(chunk).is_none() {
             // What is young needs no marking in this cycle.
             if Region::of(chunk) == Region::Young {
@@ -76,7 +75,7 @@ impl Overflow {
         }
         let set = self.place_of(chunk).as_mut().expect("it is in the table");
         let was_empty = set.is_empty();
-        set.add(header);
+        set.add(object);
         if was_empty {
             self.queue.push_back(chunk);
         }

@@ -1,24 +1,7 @@
-//! Makes the use of freed memory visible: to the verifier, and under `cfg(gc_asan)` to
-//! AddressSanitizer, which knows nothing of what goes on inside a chunk unless it is told.
+//! Makes the use of freed memory visible to AddressSanitizer, under `cfg(gc_asan)`. It knows nothing
+//! of what goes on inside a chunk unless it is told.
 
 use super::{Address, Run};
-
-/// A word of these is neither a valid header nor a valid pointer.
-const POISON: u8 = 0xDB;
-
-/// Overwrites `run`, so that the verifier knows a pointer into it for what it is.
-///
-/// # Safety
-///
-/// The caller owns `run`, and it holds nothing that is still in use.
-pub(crate) unsafe fn poison(run: Run) {
-    if !run.is_empty() {
-        allow(run);
-        // SAFETY: by the contract.
-        unsafe { run.start.as_ptr::<u8>().write_bytes(POISON, run.bytes()) }
-        forbid(run);
-    }
-}
 
 /// Tells the sanitizer that nothing may touch `run`. Other builds do nothing.
 #[inline(always)]

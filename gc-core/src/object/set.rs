@@ -1,4 +1,4 @@
-//! The objects of one chunk that the marker has reached, and has yet to visit.
+//! A set of objects of one chunk, which the marker has reached and has yet to visit.
 //!
 //! They are kept as a bit for each word. Setting bits at random in many chunks would miss the cache
 //! each time, so new ones wait in a list, and are set together.
@@ -41,10 +41,10 @@ impl ObjectSet {
         self.listed == 0 && self.groups == 0
     }
 
-    /// Adds an object's header if it is in this chunk, and the list is neither empty nor full.
+    /// Adds an object if it is in this chunk, and the list is neither empty nor full.
     #[inline]
-    pub(crate) fn try_add(&mut self, header: Address) -> bool {
-        let offset = header.bits().wrapping_sub(self.chunk.bits());
+    pub(crate) fn try_add(&mut self, object: Object) -> bool {
+        let offset = object.header_address().bits().wrapping_sub(self.chunk.bits());
         let fits = offset < CHUNK_BYTES && (1..MOST_LISTED).contains(&self.listed);
         if fits {
             self.list(offset);
@@ -52,12 +52,12 @@ impl ObjectSet {
         fits
     }
 
-    /// `header` is that of an object in this chunk.
-    pub(crate) fn add(&mut self, header: Address) {
+    /// `object` is in this chunk.
+    pub(crate) fn add(&mut self, object: Object) {
         if self.listed == MOST_LISTED {
             self.set_listed();
         }
-        self.list(header - self.chunk);
+        self.list(object.header_address() - self.chunk);
     }
 
     #[inline]
