@@ -37,6 +37,8 @@
 //!
 //! This crate needs no executor. `gc-async` adds a collector thread and async cleanup on tokio.
 
+#![deny(unsafe_code)]
+
 #[cfg(not(all(unix, target_pointer_width = "64")))]
 compile_error!("this collector needs a 64-bit Unix");
 

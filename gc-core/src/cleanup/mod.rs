@@ -2,20 +2,22 @@
 //!
 //! The collector only queues it. It runs later, with no lock held and no thread stopped.
 
+#![forbid(unsafe_code)]
+
 mod callback;
 mod counts;
 mod destructors;
 mod due;
 mod finalizers;
+mod queues;
 
 pub use callback::{Alarm, Registration};
 pub(crate) use callback::{Callback, Registered, Timing};
 pub(crate) use counts::FinalizerCounts;
 pub use counts::Running;
-pub(crate) use destructors::Destructors;
 pub use due::Due;
-pub(crate) use finalizers::Finalizers;
 pub use finalizers::finalize_release;
+pub(crate) use queues::Cleanup;
 
 use crate::object::Panic;
 use std::time::Duration;

@@ -1,5 +1,7 @@
 //! The settings of a heap.
 
+#![forbid(unsafe_code)]
+
 mod builder;
 mod error;
 mod setting;

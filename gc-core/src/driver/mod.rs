@@ -23,7 +23,7 @@
 //! # Ok::<(), gc_core::HeapError>(())
 //! ```
 
-mod idle;
+#![forbid(unsafe_code)]
 
 pub use crate::cleanup::{Due, Running};
 pub use crate::executor::Executor;
@@ -31,16 +31,15 @@ pub use crate::sync::Process;
 pub use crate::telemetry::{JobSpan, Origin};
 
 use crate::cleanup::FirstPanic;
-use crate::collector::{Collector, Priority, Progress, UNTIL_DONE};
+use crate::collector::{IdlePacer, IdleWork, Priority, Progress, UNTIL_DONE};
 use crate::config::Config;
 use crate::error::HeapError;
 use crate::executor::AnyExecutor;
 use crate::heap::Heap;
+use crate::memory::trim_malloc;
 use crate::telemetry::Cause;
-use idle::IdlePacer;
 use std::any::Any;
 use std::fmt;
-use std::sync::Arc;
 use std::task::Waker;
 use std::time::Instant;
 
@@ -105,8 +104,14 @@ impl Driver {
         waker: Waker,
         executor: impl Executor,
     ) -> Result<Driver, HeapError> {
-        let heap = Heap(Arc::new(Collector::new(config, Some(waker), Box::new(executor))?));
-        Ok(Driver { heap, idle: IdlePacer::new(), requested: 0, cleaned_up: 0, is_held_up: false })
+        let heap = Heap::with(config, Some(waker), Box::new(executor))?;
+        Ok(Driver {
+            heap,
+            idle: IdlePacer::default(),
+            requested: 0,
+            cleaned_up: 0,
+            is_held_up: false,
+        })
     }
 
     /// The heap.
@@ -118,7 +123,7 @@ impl Driver {
     /// Makes finalisers and alarms that are registered from now on [link](Origin::link) to the
     /// current span, and not hold it open.
     pub fn link_spans(&mut self) {
-        self.heap.0.finalizers.link_spans();
+        self.heap.collector().cleanup.finalizers.link_spans();
     }
 
     /// Does a slice of major work, if there is any, and drops dead values. Afterwards, call
@@ -133,14 +138,13 @@ impl Driver {
             !self.heap.is_entered(),
             "`Driver::work` was called inside a scope: leave `enter` first"
         );
-        self.heap.0.check_caller();
-        self.heap.0.stand_aside();
-        self.heap.0.warm_if_wanted();
+        drop(self.heap.call());
+        self.heap.assist().prefault_if_wanted(&self.heap.collector().shared);
         let next = self.collect();
-        let collector = &*self.heap.0;
-        let finished = collector.books.lock().show_driver();
+        let collector = self.heap.collector();
+        let finished = collector.pacer.lock().schedule.show_driver();
         // There is a driver, so no panic comes back this way.
-        collector.run_destructors(finished > self.cleaned_up, &mut FirstPanic::default());
+        collector.cleanup.run_destructors(finished > self.cleaned_up, &mut FirstPanic::default());
         if self.cleaned_up < self.requested && finished >= self.requested {
             self.heap.expunge_all();
         }
@@ -149,15 +153,15 @@ impl Driver {
     }
 
     fn collect(&mut self) -> Next {
-        let collector = &*self.heap.0;
+        let collector = self.heap.collector();
         let (is_manual, finished) = {
-            let books = collector.books.lock();
-            (books.config.manual, books.finished())
+            let pacer = collector.pacer.lock();
+            (pacer.config().manual, pacer.schedule.finished())
         };
         let budget = if finished < self.requested { UNTIL_DONE } else { SLICE };
         let progress = match is_manual && finished >= self.requested {
             true => Progress::Idle,
-            false => collector.advance(budget, Priority::Required),
+            false => collector.major_step(budget, Priority::Required),
         };
         if std::mem::replace(&mut self.is_held_up, progress == Progress::HeldUp) && !self.is_held_up
         {
@@ -165,15 +169,27 @@ impl Driver {
         }
         match progress {
             Progress::Worked(_) | Progress::Busy => Next::Now,
-            Progress::HeldUp => Next::At(Instant::now() + collector.retry_delay()),
+            Progress::HeldUp => Next::At(Instant::now() + collector.stragglers.retry_delay()),
             Progress::Idle if is_manual => Next::WhenWoken,
-            Progress::Idle => self.idle.spend(collector),
+            Progress::Idle => {
+                let work = self.idle.plan(&mut collector.pacer.lock());
+                match work {
+                    IdleWork::Collect => Next::Now,
+                    IdleWork::Wait(time) => Next::At(time),
+                    IdleWork::Sleep => Next::WhenWoken,
+                    IdleWork::Release => {
+                        collector.release_unused();
+                        trim_malloc();
+                        Next::WhenWoken
+                    }
+                }
+            }
         }
     }
 
     /// Asks for a collection that finds all that is unreachable now, even in manual mode.
     pub fn request_round(&mut self) -> Round {
-        self.requested = self.heap.0.books.lock().request_round(Cause::Request);
+        self.requested = self.heap.collector().pacer.lock().schedule.request_round(Cause::Request);
         Round(self.requested)
     }
 
@@ -187,13 +203,13 @@ impl Driver {
     /// The finalisers and alarms that are due, in the order in which they should start.
     #[must_use]
     pub fn take_due(&mut self) -> Vec<Due> {
-        self.heap.0.finalizers.take_all()
+        self.heap.collector().cleanup.finalizers.take_all()
     }
 
     /// The panics of destructors that collections have run.
     #[must_use]
     pub fn take_panics(&mut self) -> Vec<DestructorPanic> {
-        let panics = self.heap.0.take_driver_panics().into_iter();
+        let panics = self.heap.collector().cleanup.take_panics().into_iter();
         panics
             .map(|panic| DestructorPanic { payload: panic.payload, type_name: panic.type_name })
             .collect()
@@ -204,14 +220,16 @@ impl Running {
     /// Counts a job that is starting, in the statistics of `heap`.
     #[must_use]
     pub fn start(heap: &Heap) -> Running {
-        Running::new(&heap.0.counts)
+        Running::new(&heap.collector().cleanup.counts)
     }
 }
 
 impl Drop for Driver {
     fn drop(&mut self) {
-        if let Some(collector) = self.heap.0.try_call() {
-            collector.dismiss_driver();
+        let collector = self.heap.collector();
+        if let Some(_call) = collector.try_call() {
+            collector.cleanup.dismiss_driver();
+            collector.withdraw_stop();
         }
     }
 }

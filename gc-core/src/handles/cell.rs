@@ -1,5 +1,7 @@
 //! A pointer field that can change.
 
+#![allow(unsafe_code)]
+
 use super::sealed::Target;
 use super::{Brand, Handle, Scope};
 use crate::object::{Managed, Object, Relocator, Slot, Trace, Tracer};

@@ -1,5 +1,7 @@
 //! The managed pointer.
 
+#![allow(unsafe_code)]
+
 use super::sealed::Target;
 use super::{Brand, Thin};
 use crate::memory::Address;

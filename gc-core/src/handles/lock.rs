@@ -3,6 +3,8 @@
 //! An ordinary mutex may be unlocked only by the thread that locked it. This one is a word that
 //! names its owner and nothing else, so it can be moved while locked, and taken over by any thread.
 
+#![allow(unsafe_code)]
+
 use crate::mutator::Owner;
 use parking_lot_core::{DEFAULT_PARK_TOKEN, ParkResult, SpinWait, UnparkResult, UnparkToken};
 use std::sync::atomic::AtomicU64;

@@ -6,6 +6,8 @@
 //! A mutex can be moved, as out of another. What it says of its contents moves with them, and stays
 //! true. What it says of its place must name that place.
 
+#![allow(unsafe_code)]
+
 use super::lock::Lock;
 use super::{Brand, Scope};
 use crate::memory::{Address, Region, Run};

@@ -1,5 +1,7 @@
 //! Handles that outlive a scope.
 
+#![allow(unsafe_code)]
+
 use super::gc::Metadata;
 use super::{Brand, Gc, Scope, Weak};
 use crate::object::{Object, Pointee};

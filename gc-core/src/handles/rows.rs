@@ -3,6 +3,8 @@
 //! This file says which type each slot holds, and is the only one that makes such objects. Their
 //! methods are safe code over [`StrongSlot`] and [`WeakSlot`].
 
+#![allow(unsafe_code)]
+
 use super::gc::Metadata;
 use super::{Brand, Ephemeron, Ephemeron2, EphemeronN, Gc, GcArray, Scope, Thin, Weak, WeakArray};
 use crate::error::AllocError;

@@ -1,5 +1,7 @@
 //! The right to use a heap, for a while.
 
+#![allow(unsafe_code)]
+
 use super::{Gc, Root, Weak, or_panic, refuse};
 use crate::error::AllocError;
 use crate::mutator::{Filling, Mutator, OpenScope};

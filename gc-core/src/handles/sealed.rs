@@ -1,5 +1,7 @@
 //! The types that fit in one word, and so in a slot.
 
+#![allow(unsafe_code)]
+
 use super::Gc;
 use crate::object::Object;
 use std::ptr::NonNull;

@@ -1,5 +1,7 @@
 //! `Gc<dyn Trait>` on stable Rust.
 
+#![allow(unsafe_code)]
+
 use super::Gc;
 use crate::object::Pointee;
 use std::ptr::NonNull;

@@ -1,15 +1,20 @@
 //! The way into a scope, and out of it.
 
 use super::Heap;
+use super::assist::{awaited_cycle, awaited_stop};
 use crate::cleanup::FirstPanic;
 use crate::collector::{Until, Wait};
 use crate::handles::Scope;
 use crate::mutator::{Mutator, OpenScope, Queued, local};
 use crate::object::abort_on_panic;
+use crate::sync::sleep;
 use crate::telemetry::Site;
 use std::future::poll_fn;
 use std::panic::Location;
 use std::task::{Context, Poll, Waker, ready};
+use std::time::Duration;
+
+const NAP: Duration = Duration::from_micros(100);
 
 impl Heap {
     /// Calls `work` in a scope, where it can allocate and follow pointers.
@@ -27,7 +32,7 @@ impl Heap {
     #[track_caller]
     pub fn enter<R>(&self, work: impl for<'gc> FnOnce(&'gc Scope<'gc>) -> R) -> R {
         let site = Location::caller();
-        let scope = match OpenScope::open_quickly(&self.0.shared, site) {
+        let scope = match OpenScope::open_quickly(&self.collector().shared, site) {
             Some(scope) => scope,
             None => self.open_slowly(site),
         };
@@ -56,7 +61,7 @@ impl Heap {
     /// Whether the calling thread is in a scope of this heap.
     #[must_use]
     pub fn is_entered(&self) -> bool {
-        local::any_open_scope(|mutator| std::ptr::eq(&*mutator.shared, &*self.0.shared))
+        local::any_open_scope(|mutator| std::ptr::eq(&*mutator.shared, &*self.collector().shared))
     }
 
     #[inline(always)]
@@ -73,7 +78,7 @@ impl Heap {
     #[inline(never)]
     fn close_changed(&self, scope: OpenScope) {
         match scope.close_after_stores() {
-            Ok(()) => self.0.shared.signal.touch(),
+            Ok(()) => self.collector().shared.signal.touch(),
             Err(scope) => self.close(scope, true),
         }
     }
@@ -82,40 +87,30 @@ impl Heap {
     #[inline(never)]
     #[track_caller]
     fn open_slowly(&self, site: Site) -> OpenScope {
-        self.0.check_caller();
-        let _call = (!self.is_entered()).then(|| self.back_off(site));
-        OpenScope::open(&self.0.shared, site, true).expect("a thread that waits gets in")
-    }
-
-    fn back_off(&self, site: Site) -> Option<crate::collector::Call<'_>> {
-        if !self.0.shared.gate.has_any() {
-            return None;
+        let collector = self.collector();
+        // A nested scope has no use for the call's shared count.
+        let is_nested = collector.is_usable() && self.is_entered();
+        let _call = (!is_nested).then(|| self.call());
+        if !is_nested {
+            if let Some(stop) = awaited_stop(collector) {
+                while !collector.has_come(stop) {
+                    sleep(NAP);
+                }
+            }
+            if let Some(cycle) = awaited_cycle(collector) {
+                self.assist().catch_up(collector, cycle, true, site);
+            }
         }
-        let collector = self.0.call();
-        if let Some(way) = collector.backoff() {
-            way.wait(&collector.shared);
-        }
-        if let Some(cycle) = collector.awaited_cycle() {
-            collector.catch_up(cycle);
-            self.after_catching_up(site);
-        }
-        Some(collector)
+        OpenScope::open(&collector.shared, site, true).expect("a thread that waits gets in")
     }
 
     /// A scope that neither collects nor runs user code, on the way in or out. Returns whether it
     /// changed anything.
     pub(super) fn enter_to_expunge(&self, work: impl FnOnce(&Mutator)) -> bool {
-        let scope = OpenScope::open(&self.0.shared, Location::caller(), true);
+        let scope = OpenScope::open(&self.collector().shared, Location::caller(), true);
         let scope = scope.expect("a thread that waits gets in");
         abort_on_panic(|| work(scope.mutator()));
         scope.close(false).is_some_and(|exit| exit.has_changed)
-    }
-
-    fn after_catching_up(&self, site: Site) {
-        self.0.warn_if_nearly_full(site);
-        let mut panics = FirstPanic::default();
-        self.0.run_cleanup(false, &mut panics);
-        panics.resume();
     }
 
     #[inline]
@@ -126,9 +121,9 @@ impl Heap {
         task: &mut Context<'_>,
     ) -> Poll<OpenScope> {
         if matches!(entry, Entry::Unpolled) {
-            ready!(self.0.executor.poll_proceed(task));
+            ready!(self.collector().cleanup.executor.poll_proceed(task));
         }
-        match OpenScope::open_quickly(&self.0.shared, site) {
+        match OpenScope::open_quickly(&self.collector().shared, site) {
             Some(scope) => Poll::Ready(scope),
             None => self.poll_open_slowly(site, entry, task.waker()),
         }
@@ -141,35 +136,35 @@ impl Heap {
         entry: &mut Entry<'a>,
         waker: &Waker,
     ) -> Poll<OpenScope> {
-        let collector = self.0.call();
+        let (_call, collector) = (self.call(), self.collector());
         while !self.is_entered() {
             let over = match entry {
                 Entry::Unpolled => None,
                 Entry::Waiting(wait, _) => {
-                    ready!(wait.poll(&collector, waker));
+                    ready!(collector.poll(wait, waker));
                     Some(wait.until)
                 }
             };
-            let mut next = if over.is_none() { collector.backoff().map(Until::Stop) } else { None };
+            let mut next = if over.is_none() { awaited_stop(collector) } else { None };
             if next.is_none() && matches!(over, None | Some(Until::Stop(_))) {
-                next = collector.awaited_cycle().map(Until::Cycle);
+                next = awaited_cycle(collector).map(Until::Cycle);
                 next.inspect(|_| collector.shared.signal.wake_driver());
             }
             if let Some(Until::Cycle(cycle)) = over {
-                if !collector.is_driven() {
-                    collector.catch_up(cycle);
-                }
-                self.after_catching_up(site);
+                self.assist().catch_up(collector, cycle, !collector.cleanup.is_driven(), site);
             }
             if next.is_none()
-                && let Some(scope) = OpenScope::open(&self.0.shared, site, false)
+                && let Some(scope) = OpenScope::open(&self.collector().shared, site, false)
             {
                 return Poll::Ready(scope);
             }
-            let queued = (over == Some(Until::Open)).then(|| self.0.shared.gate.queue());
+            let queued = (over == Some(Until::Open)).then(|| self.collector().shared.gate.queue());
             *entry = Entry::Waiting(Wait::new(next.unwrap_or(Until::Open)), queued);
         }
-        Poll::Ready(OpenScope::open(&self.0.shared, site, false).expect("a scope can always nest"))
+        Poll::Ready(
+            OpenScope::open(&self.collector().shared, site, false)
+                .expect("a scope can always nest"),
+        )
     }
 
     /// Also does the collecting and the cleanup that this calls for. After a panic, it leaves users'
@@ -178,20 +173,20 @@ impl Heap {
     fn close(&self, scope: OpenScope, has_returned: bool) {
         let Some(mut exit) = scope.close(has_returned) else { return };
         if exit.has_changed {
-            self.0.shared.signal.touch();
+            self.collector().shared.signal.touch();
         }
         let mut panics = FirstPanic::default();
         if (exit.is_minor_due || exit.is_checked || exit.ticks > 0)
-            && let Some(collector) = self.0.try_call()
-            && collector.pace(&exit)
+            && let Some(_call) = self.collector().try_call()
+            && self.assist().after_scope(self.collector(), &exit)
             && has_returned
         {
             self.expunge_some();
-            collector.run_cleanup(false, &mut panics);
+            self.assist().run_cleanup(self.collector(), false, &mut panics);
         }
         if let Some(mut dead) = exit.dead.take() {
             let mut caught = Vec::new();
-            dead.destroy(&*self.0.executor, &mut caught);
+            dead.destroy(&*self.collector().cleanup.executor, &mut caught);
             dead.recycle();
             caught.into_iter().for_each(|panic| panics.add(panic));
         }

@@ -26,7 +26,7 @@ impl Expunger<'_> {
 impl Drop for Expunger<'_> {
     fn drop(&mut self) {
         if self.has_changed {
-            self.heap.0.shared.signal.touch();
+            self.heap.collector().shared.signal.touch();
         }
     }
 }
@@ -34,9 +34,9 @@ impl Drop for Expunger<'_> {
 impl Heap {
     /// Does all that the ended cycles have left. The caller is in no scope of this heap.
     pub(crate) fn expunge_all(&self) {
-        let weak_tables = &self.0.shared.weak_tables;
+        let weak_tables = &self.collector().shared.weak_tables;
         if weak_tables.is_used() {
-            let finished = self.0.books.lock().finished();
+            let finished = self.collector().pacer.lock().schedule.finished();
             let mut expunger = Expunger::new(self);
             let mut queue = weak_tables.queue.lock();
             queue.update(weak_tables, finished, true);
@@ -48,13 +48,13 @@ impl Heap {
 
     /// Does a little of that, unless another thread is at it. Returns whether more is left.
     pub(crate) fn expunge_some(&self) -> bool {
-        let weak_tables = &self.0.shared.weak_tables;
+        let weak_tables = &self.collector().shared.weak_tables;
         let mut expunger = Expunger::new(self);
         let Some(mut queue) = weak_tables.is_used().then(|| weak_tables.queue.try_lock()).flatten()
         else {
             return false;
         };
-        let finished = self.0.books.lock().finished();
+        let finished = self.collector().pacer.lock().schedule.finished();
         queue.update(weak_tables, finished, false);
         if queue.is_empty() {
             return false;

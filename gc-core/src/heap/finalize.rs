@@ -23,7 +23,7 @@ impl Heap {
         finalizer: impl FnOnce(Root<T>) + Send + 'static,
     ) -> Registration {
         let retype = root.for_finalizer();
-        let (site, origin) = (Location::caller(), self.0.finalizers.origin());
+        let (site, origin) = (Location::caller(), self.collector().cleanup.finalizers.origin());
         let registration = Registration::new::<T>(site, origin, &root.raw, move |value| {
             let value = value.expect("a first finaliser is given its value");
             finalizer(retype(value));
@@ -45,7 +45,7 @@ impl Heap {
         root: &Root<T>,
         finalizer: impl FnOnce() + Send + 'static,
     ) -> Registration {
-        let (site, origin) = (Location::caller(), self.0.finalizers.origin());
+        let (site, origin) = (Location::caller(), self.collector().cleanup.finalizers.origin());
         let registration = Registration::new::<T>(site, origin, &root.raw, move |_| finalizer());
         self.register(Timing::Last, root, registration)
     }
@@ -57,9 +57,10 @@ impl Heap {
         root: &Root<T>,
         registration: Registration,
     ) -> Registration {
-        root.check_heap(&self.0.shared.signal);
+        root.check_heap(&self.collector().shared.signal);
         self.enter(|cx| {
-            let (order, callback) = (self.0.counts.register(), Arc::clone(&registration.0));
+            let (order, callback) =
+                (self.collector().cleanup.counts.register(), Arc::clone(&registration.0));
             cx.mutator.register(timing, Registered { object: root.object(cx), order, callback });
         });
         registration
@@ -68,8 +69,10 @@ impl Heap {
     /// Calls `alarm` after each major cycle, as a finaliser is called, until it is deleted.
     #[track_caller]
     pub fn add_alarm(&self, alarm: impl Fn() + Send + Sync + 'static) -> Alarm {
-        let alarm = Alarm::new(Location::caller(), self.0.finalizers.origin(), alarm);
-        self.0.call().books.lock().add_alarm(Arc::clone(&alarm.0));
+        let alarm =
+            Alarm::new(Location::caller(), self.collector().cleanup.finalizers.origin(), alarm);
+        let _call = self.call();
+        self.collector().cleanup.alarms.lock().push(Arc::clone(&alarm.0));
         alarm
     }
 }

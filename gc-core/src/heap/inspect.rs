@@ -1,6 +1,7 @@
 //! Asking what is alive, and why.
 
 use super::Heap;
+use crate::collector::audit;
 use crate::handles::WeakRoot;
 use crate::inspect::{Census, Leaks, Paths};
 
@@ -11,7 +12,7 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn census(&self) -> Census {
-        self.request("census", |collector, _| Census::of(&collector.snapshot()))
+        self.request("census", |request| Census::of(&request.audit(audit::nodes)))
     }
 
     /// Finds the shortest path from a root to a value. There is none if the value is unreachable.
@@ -24,9 +25,10 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn path_to<T: ?Sized>(&self, target: &WeakRoot<T>) -> Paths {
-        target.cell.check_heap(&self.0.shared.signal);
-        self.request("path_to", |collector, _| {
-            let (nodes, target) = collector.snapshot_for(&target.cell);
+        target.cell.check_heap(&self.collector().shared.signal);
+        self.request("path_to", |request| {
+            let (nodes, target) = request
+                .audit(|stopped, tables| audit::nodes_with_target(stopped, tables, &target.cell));
             Paths::find(&nodes, |index| Some(index) == target)
         })
     }
@@ -39,8 +41,8 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn paths_to_type(&self, type_name: &str) -> Paths {
-        self.request("paths_to_type", |collector, _| {
-            let nodes = collector.snapshot();
+        self.request("paths_to_type", |request| {
+            let nodes = request.audit(audit::nodes);
             Paths::find(&nodes, |index| nodes[index].type_name == type_name)
         })
     }
@@ -50,6 +52,6 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn leaks(&self) -> Leaks {
-        self.request("leaks", |collector, _| Leaks::find(collector.snapshot_graph()))
+        self.request("leaks", |request| Leaks::find(request.audit(audit::graph)))
     }
 }

@@ -1,19 +1,26 @@
 //! The heap, as a program holds it.
 
+#![forbid(unsafe_code)]
+
+mod assist;
 mod enter;
 mod expunge;
 mod finalize;
 mod inspect;
+mod requests;
 
 use crate::cleanup::FirstPanic;
-use crate::collector::Collector;
+use crate::collector::{Call, Collector, Schedule, audit};
 use crate::config::{Config, ConfigError};
 use crate::error::HeapError;
-use crate::executor::AnyExecutor;
+use crate::executor::{AnyExecutor, Executor};
 use crate::stats::{Layout, Stats};
+use assist::Assist;
+use requests::Request;
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
+use std::task::Waker;
 
 /// A garbage-collected heap that any number of threads share. Clones are handles to one heap.
 ///
@@ -33,7 +40,7 @@ use std::sync::Arc;
 /// The child can go on with its copy of a bare heap, unless another thread was using the heap at
 /// that moment. Then, as with any heap that has a driver, each call panics and says so.
 #[derive(Clone)]
-pub struct Heap(pub(crate) Arc<Collector>);
+pub struct Heap(Arc<(Collector, Assist)>);
 
 impl Heap {
     /// Makes a bare heap.
@@ -42,26 +49,52 @@ impl Heap {
     ///
     /// If a setting is out of range, or the OS refuses the first memory.
     pub fn new(config: Config) -> Result<Heap, HeapError> {
-        Ok(Heap(Arc::new(Collector::new(config, None, Box::new(AnyExecutor))?)))
+        Heap::with(config, None, Box::new(AnyExecutor))
+    }
+
+    pub(crate) fn with(
+        config: Config,
+        driver: Option<Waker>,
+        executor: Box<dyn Executor>,
+    ) -> Result<Heap, HeapError> {
+        Ok(Heap(Arc::new((Collector::new(config, driver, executor)?, Assist::default()))))
+    }
+
+    #[inline]
+    pub(crate) fn collector(&self) -> &Collector {
+        &self.0.0
+    }
+
+    pub(crate) fn assist(&self) -> &Assist {
+        &self.0.1
+    }
+
+    /// Begins a use of the collector.
+    #[track_caller]
+    pub(crate) fn call(&self) -> Call<'_> {
+        self.collector().try_call().expect(
+            "this heap cannot be used in the child of a `fork`, because its collector's thread, or \
+             another that was using it, is not here: fork first, or make a new heap in the child",
+        )
     }
 
     /// Empties the minor heap.
     #[track_caller]
     pub fn minor(&self) {
-        self.request("minor", |collector, _| collector.minor());
+        self.request("minor", |request| request.minor());
     }
 
     /// Makes a minor collection, and then about `bytes` of major work, in the open cycle or in a
     /// new one. With 0, the pacer chooses how much. Returns the work done, in bytes scanned.
     #[track_caller]
     pub fn major_slice(&self, bytes: usize) -> usize {
-        self.request("major_slice", |collector, _| collector.major_slice(bytes))
+        self.request("major_slice", |request| request.major_slice(bytes))
     }
 
     /// Finishes the open major cycle, or runs one if none is open.
     #[track_caller]
     pub fn major(&self) {
-        self.request("major", Collector::major);
+        self.request("major", |request| request.finish(Schedule::request_any));
     }
 
     /// Finds everything that is unreachable now: it finishes any open cycle, and runs another.
@@ -69,27 +102,28 @@ impl Heap {
     /// A value whose finaliser gets it back is freed by the next such call.
     #[track_caller]
     pub fn full_major(&self) {
-        self.request("full_major", Collector::full_major);
+        self.request("full_major", |request| request.finish(Schedule::request_round));
     }
 
     /// Does a [`full_major`](Self::full_major), packs the objects together in one stop, and
     /// returns the memory that this frees to the OS.
     #[track_caller]
     pub fn compact(&self) {
-        self.request("compact", Collector::compact);
+        self.request("compact", |request| request.finish(Schedule::request_compaction));
     }
 
     /// Checks every reachable pointer, in one stop. If one is wrong, it prints which and aborts
     /// the process. Only a faulty hand-written [`Trace`](crate::Trace) should ever cause that.
     #[track_caller]
     pub fn verify(&self) {
-        self.request("verify", |collector, _| collector.verify());
+        self.request("verify", |request| request.audit(audit::check_pointers));
     }
 
     /// The settings in force.
     #[must_use]
     pub fn config(&self) -> Config {
-        self.0.call().books.lock().config.clone()
+        let _call = self.call();
+        self.collector().pacer.lock().config().clone()
     }
 
     /// Replaces the settings. A new minor heap size makes a minor collection.
@@ -99,40 +133,37 @@ impl Heap {
     /// If a setting is out of range. None is applied then.
     #[track_caller]
     pub fn tune(&self, config: Config) -> Result<(), ConfigError> {
-        self.request("tune", |collector, _| collector.tune(config))
+        self.request("tune", |request| config.validate().map(|()| request.tune(config)))
     }
 
     /// The counts so far. It walks nothing and stops nobody, so it can be called anywhere.
     #[must_use]
     pub fn stats(&self) -> Stats {
-        self.0.call().stats()
+        let _call = self.call();
+        self.collector().stats()
     }
 
     /// Walks the major heap, in one stop, after a minor collection.
     #[must_use]
     #[track_caller]
     pub fn layout(&self) -> Layout {
-        self.request("layout", |collector, _| collector.layout())
+        self.request("layout", |request| request.audit(|stopped, _| audit::layout(stopped)))
     }
 
     /// Runs a call that stops the world, and then the cleanup that it found.
     #[track_caller]
-    pub(crate) fn request<R>(
-        &self,
-        call: &str,
-        work: impl FnOnce(&Collector, &mut FirstPanic) -> R,
-    ) -> R {
-        let collector = self.0.call();
+    fn request<R>(&self, call: &str, work: impl FnOnce(&mut Request<'_>) -> R) -> R {
+        let (_call, collector) = (self.call(), self.collector());
         assert!(
             !self.is_entered(),
             "`Heap::{call}` was called inside a scope, which it would wait for: leave `enter` first"
         );
-        let mut panics = FirstPanic::default();
-        let result = work(&collector, &mut panics);
+        let mut request = Request { collector, panics: FirstPanic::default() };
+        let result = work(&mut request);
         collector.withdraw_stop();
         self.expunge_all();
-        self.0.run_cleanup(true, &mut panics);
-        panics.resume();
+        self.assist().run_cleanup(collector, true, &mut request.panics);
+        request.panics.resume();
         result
     }
 }

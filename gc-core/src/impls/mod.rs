@@ -4,6 +4,8 @@
 //! traced parameter has that parameter's `HAS_POINTERS`, even if it holds no value of it: derived
 //! impls take `false` to mean that there is no brand.
 
+#![allow(unsafe_code)]
+
 /// Implements `Trace` for a `'static` type. The closure reports its memory outside the heap.
 macro_rules! leaf {
     (impl[$($generics:tt)*] $ty:ty $(, |$this:ident, $meter:ident| $measure:expr)?) => {

@@ -2,7 +2,7 @@
 
 use super::Node;
 use super::text::Plain;
-use crate::stats::Bytes;
+use crate::telemetry::Bytes;
 use hashbrown::HashMap;
 use std::cmp::Reverse;
 use std::fmt;

@@ -7,7 +7,7 @@
 use super::digraph::Digraph;
 use super::text::{self, Plain};
 use super::{Graph, Holding};
-use crate::stats::Bytes;
+use crate::telemetry::Bytes;
 use hashbrown::{HashMap, HashSet};
 use std::cmp::Reverse;
 use std::fmt;

@@ -30,13 +30,15 @@
 //! [`Heap::paths_to_type`]: crate::Heap::paths_to_type
 //! [`Heap::leaks`]: crate::Heap::leaks
 
+#![forbid(unsafe_code)]
+
 mod census;
 mod digraph;
 mod leaks;
 mod paths;
 mod text;
 
-use crate::collector::audit::graph::{Graph, Holding, Node, Source};
+use crate::collector::audit::{Graph, Holding, Node, Source};
 pub use census::{Census, TypeCount};
 pub use leaks::{Leak, Leaks};
 pub use paths::{Path, Paths, Step};

@@ -1,6 +1,8 @@
 //! Makes the use of freed memory visible to AddressSanitizer, under `cfg(gc_asan)`. It knows nothing
 //! of what goes on inside a chunk unless it is told.
 
+#![allow(unsafe_code)]
+
 use super::{Address, Run};
 
 /// Tells the sanitizer that nothing may touch `run`. Other builds do nothing.

@@ -1,5 +1,7 @@
 //! Chunks: the aligned pieces of memory that every space is made of.
 
+#![allow(unsafe_code)]
+
 use super::os::Mapping;
 use super::{Address, Bitmap, Region, Run, allow};
 use std::io;

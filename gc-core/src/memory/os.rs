@@ -1,5 +1,7 @@
 //! Every call to the operating system, and the one hint to the processor.
 
+#![allow(unsafe_code)]
+
 use super::{Address, Run};
 use std::io;
 

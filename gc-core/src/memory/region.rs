@@ -3,6 +3,8 @@
 //! One two-level table serves the process, with a byte for each chunk. Its leaves cover 16 GiB
 //! each, and are never freed.
 
+#![allow(unsafe_code)]
+
 use super::{Address, CHUNK_BYTES, Run};
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};

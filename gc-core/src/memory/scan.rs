@@ -1,5 +1,7 @@
 //! Reads the words of a value whose layout is unknown.
 
+#![allow(unsafe_code)]
+
 use super::WORD;
 use std::mem::MaybeUninit;
 

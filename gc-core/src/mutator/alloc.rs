@@ -1,5 +1,7 @@
 //! Allocation: a pointer bump, what to do when there is no room for one, and its undoing.
 
+#![allow(unsafe_code)]
+
 use super::log::ScopeLog;
 use super::{Droppable, Events, Flag, Log, Mutator, Phase};
 use crate::cleanup::{Registered, Timing};

@@ -140,11 +140,6 @@ impl Gate {
         self.flags.load(Relaxed) & flag as u8 != 0
     }
 
-    /// A hint, like [`has`](Self::has).
-    pub(crate) fn has_any(&self) -> bool {
-        self.flags.load(Relaxed) != 0
-    }
-
     /// Returns whether the flag was set before.
     pub(crate) fn set(&self, flag: Flag, on: bool) -> bool {
         let before = match on {

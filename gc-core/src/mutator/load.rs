@@ -102,11 +102,6 @@ impl Load {
         is_full && !self.is_manual.load(Relaxed)
     }
 
-    /// Whether the young load is well past the point at which a minor collection was due.
-    pub(crate) fn is_overfull(&self) -> bool {
-        self.young.load(Relaxed) >= self.budget.load(Relaxed) / 4 * 5
-    }
-
     /// Starts afresh after a minor collection, and returns the young load that it had.
     pub(super) fn reset(&self) -> usize {
         self.young_external.store(0, Relaxed);

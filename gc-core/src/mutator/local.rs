@@ -1,5 +1,7 @@
 //! Finds the calling thread's mutator for a heap, and lends it to one scope after another.
 
+#![allow(unsafe_code)]
+
 use super::{Events, Mutator, ScopeExit, Shared};
 use crate::sync::{alert, per_thread};
 use crate::telemetry::Site;

@@ -1,5 +1,7 @@
 //! The entries of the remembered set, and the log's unchecked borrow.
 
+#![allow(unsafe_code)]
+
 use super::Log;
 use crate::memory::{Address, Run};
 use crate::object::{Exclusive, Object, Relocator, Slot, Trace};

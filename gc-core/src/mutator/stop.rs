@@ -1,5 +1,7 @@
 //! Stopping the world, or giving up on it.
 
+#![allow(unsafe_code)]
+
 use super::{Log, Mutator, Phase, Shared, local};
 use crate::object::Exclusive;
 use crate::sync::{Instant, sleep, spin_loop, yield_now};

@@ -7,6 +7,8 @@
 //! | `10` | a sequence's length | the length |
 //! | `11` | a filler | 2: set in a free block; from 3: the size in words |
 
+#![forbid(unsafe_code)]
+
 use super::Shape;
 use crate::memory::Address;
 use std::cell::Cell;

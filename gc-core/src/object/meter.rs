@@ -1,5 +1,7 @@
 //! Estimates, in bounded time, the memory that a value owns outside the heap.
 
+#![forbid(unsafe_code)]
+
 use super::Trace;
 
 /// A value is measured at each allocation and round each `GcMutex` write, so the cost must not

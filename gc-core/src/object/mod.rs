@@ -8,6 +8,8 @@
 //!
 //! Gaps between objects start with a filler word, so that a chunk can be walked from end to end.
 
+#![allow(unsafe_code)]
+
 mod dead;
 mod derive_checks;
 mod header;

@@ -1,5 +1,7 @@
 //! The two visitors that [`Trace`](super::Trace) methods pass down to their fields.
 
+#![forbid(unsafe_code)]
+
 use crate::object::Object;
 use std::fmt;
 

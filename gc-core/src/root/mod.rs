@@ -1,5 +1,7 @@
 //! Roots, with no type.
 
+#![forbid(unsafe_code)]
+
 mod signal;
 
 pub(crate) use signal::{Signal, contain};

@@ -5,6 +5,8 @@
 //! 64-word *group* move together, and the group's word in the destructor bitmap holds where to. An
 //! object's place in its group is the count of mark bits before it.
 
+#![allow(unsafe_code)]
+
 use super::{FreeList, Spaces};
 use crate::memory::{Address, Bitmap, Chunk, Region, Run, WORD};
 use crate::object::{Exclusive, Filler, Kind, Object, Piece, Relocator, Vacant, walk};

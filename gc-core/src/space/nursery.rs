@@ -1,5 +1,7 @@
 //! The blocks that threads allocate young objects in.
 
+#![allow(unsafe_code)]
+
 use super::ChunkPool;
 use crate::error::AllocError;
 use crate::memory::{

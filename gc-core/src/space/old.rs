@@ -1,5 +1,7 @@
 //! The major heap: ordinary chunks with a free list, and large objects apart.
 
+#![allow(unsafe_code)]
+
 use super::{FreeList, Unswept};
 use crate::config::Policy;
 use crate::memory::{CHUNK_BYTES, Chunk, Region};

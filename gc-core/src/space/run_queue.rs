@@ -4,6 +4,8 @@
 //! cost no other memory. One chain would miss the cache at each link. So the runs are dealt in turn
 //! to several, and each has been fetched by the time that its turn comes round.
 
+#![allow(unsafe_code)]
+
 use crate::memory::{Address, Run, WORD, allow, forbid};
 use crate::object::Vacant;
 

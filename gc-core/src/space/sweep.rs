@@ -3,6 +3,8 @@
 //! Whatever is unmarked, or young and not promoted, is taken to be dead. The collector must have
 //! made that true, and `docs/safety.md` argues that it has.
 
+#![allow(unsafe_code)]
+
 use super::{Block, FreeList, Large, Spaces};
 use crate::config::Policy;
 use crate::memory::{Chunk, WORD};

@@ -1,5 +1,7 @@
 //! The way out when there is no room to copy survivors to: young chunks become old as they are.
 
+#![allow(unsafe_code)]
+
 use super::{Block, Spaces};
 use crate::object::{Exclusive, Filler, Object, Piece, Vacant, walk};
 

@@ -1,11 +1,14 @@
 //! What a heap has done, and what it holds.
 
+#![forbid(unsafe_code)]
+
 mod histogram;
 #[cfg(feature = "metrics")]
 mod metrics;
 
 pub use histogram::StopHistogram;
 
+use crate::telemetry::{Bytes, Cause, CycleFigures, StepFigures};
 use std::fmt;
 use std::time::Duration;
 
@@ -69,6 +72,26 @@ pub struct Stats {
 }
 
 impl Stats {
+    pub(crate) fn note_heap_size(&mut self, bytes: usize) -> &Stats {
+        (self.heap_bytes, self.peak_heap_bytes) = (bytes, self.peak_heap_bytes.max(bytes));
+        self
+    }
+
+    pub(crate) fn count_stop(&mut self, stop: &StepFigures) {
+        self.stops.record(stop.stop);
+        self.promoted_bytes += stop.promoted as u64;
+        *if stop.is_abandoned { &mut self.abandoned_stops } else { &mut self.minor_collections } +=
+            1;
+    }
+
+    pub(crate) fn count_cycle(&mut self, cycle: &CycleFigures, cause: Cause, overflows: u64) {
+        self.major_collections += 1;
+        self.forced_collections += u64::from(cause == Cause::Request);
+        self.compactions += u64::from(cycle.is_compacted);
+        self.mark_stack_overflows += overflows;
+        self.live_bytes = cycle.marked;
+    }
+
     /// What happened after `earlier`: each total is a difference, and the rest is as in `self`.
     #[must_use]
     pub fn since(&self, earlier: &Stats) -> Stats {
@@ -143,23 +166,4 @@ pub struct Layout {
     pub largest_free_bytes: usize,
     /// Padding, and gaps too small to use.
     pub fragment_bytes: usize,
-}
-
-/// Prints a size in a unit that suits it.
-pub(crate) struct Bytes(pub(crate) u64);
-
-impl Bytes {
-    pub(crate) fn of(bytes: usize) -> Bytes {
-        Bytes(bytes as u64)
-    }
-}
-
-impl fmt::Display for Bytes {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let units = [(40, "TiB"), (30, "GiB"), (20, "MiB"), (10, "KiB")];
-        match units.into_iter().find(|(bits, _)| self.0 >> bits != 0) {
-            Some((bits, unit)) => write!(f, "{:.1} {unit}", self.0 as f64 / (1u64 << bits) as f64),
-            None => write!(f, "{} B", self.0),
-        }
-    }
 }

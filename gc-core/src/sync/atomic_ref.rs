@@ -1,5 +1,7 @@
 //! A `&'static T` that can be replaced.
 
+#![allow(unsafe_code)]
+
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 

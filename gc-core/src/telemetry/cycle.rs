@@ -1,8 +1,7 @@
 //! The span of a whole major cycle.
 
 use super::entered::{Held, use_subscriber_of};
-use super::{Cause, TARGET, print, tell_soon};
-use crate::stats::Bytes;
+use super::{Bytes, Cause, TARGET, print, tell_soon};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 use tracing::field::Empty;
@@ -27,6 +26,10 @@ pub(crate) struct CycleFigures {
     pub(crate) finalizers: usize,
     /// The cycle's own stops, added up.
     pub(crate) stop: Duration,
+    /// The time that its steps took.
+    pub(crate) cost: Duration,
+    /// The free bytes that it left between objects.
+    pub(crate) holes: usize,
     pub(crate) is_compacted: bool,
 }
 

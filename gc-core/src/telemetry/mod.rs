@@ -3,6 +3,8 @@
 //! A subscriber is users' code. So nothing here is called in a stop or under a lock, and every
 //! call to one goes through [`tell`].
 
+#![forbid(unsafe_code)]
+
 mod cycle;
 mod entered;
 mod origin;
@@ -105,4 +107,23 @@ fn contain(subscriber_call: impl FnOnce()) {
 /// Unlike `eprintln!`, it does not panic if standard error is closed.
 fn print(message: fmt::Arguments<'_>) {
     let _ = std::io::stderr().write_all(format!("gc: {message}\n").as_bytes());
+}
+
+/// Prints a size in a unit that suits it.
+pub(crate) struct Bytes(pub(crate) u64);
+
+impl Bytes {
+    pub(crate) fn of(bytes: usize) -> Bytes {
+        Bytes(bytes as u64)
+    }
+}
+
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let units = [(40, "TiB"), (30, "GiB"), (20, "MiB"), (10, "KiB")];
+        match units.into_iter().find(|(bits, _)| self.0 >> bits != 0) {
+            Some((bits, unit)) => write!(f, "{:.1} {unit}", self.0 as f64 / (1u64 << bits) as f64),
+            None => write!(f, "{} B", self.0),
+        }
+    }
 }

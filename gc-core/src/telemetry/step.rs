@@ -1,8 +1,7 @@
 //! The span of one stop, or of one slice of a major cycle.
 
 use super::entered::{Entered, Held};
-use super::{Cause, CycleSpan, TARGET, has_subscriber, print};
-use crate::stats::Bytes;
+use super::{Bytes, Cause, CycleSpan, TARGET, has_subscriber, print};
 use std::time::Duration;
 use tracing::field::Empty;
 use tracing::{Id, Level, Span, debug_span};

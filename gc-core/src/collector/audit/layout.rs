@@ -6,7 +6,7 @@ use crate::object::{Filler, Piece};
 use crate::stats::Layout;
 
 /// No sweep is in progress.
-pub(crate) fn measure(stopped: &Stopped<'_>) -> Layout {
+pub(crate) fn layout(stopped: &Stopped<'_>) -> Layout {
     let spaces = stopped.shared.spaces.lock();
     let mut layout = Layout { heap_bytes: spaces.sizes().major, ..Layout::default() };
     for piece in spaces.old.pieces(stopped.exclusive()) {

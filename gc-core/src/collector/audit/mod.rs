@@ -1,6 +1,12 @@
-//! Looks at the whole heap, on request or to verify it.
+//! Looks at the whole heap, on request or to verify it. It changes nothing.
 
-pub(crate) mod graph;
-pub(crate) mod layout;
-pub(crate) mod snapshot;
-pub(crate) mod verify;
+mod graph;
+mod layout;
+mod snapshot;
+mod verify;
+
+pub(crate) use graph::{Graph, Holding, Node, Source};
+pub(crate) use layout::layout;
+pub(crate) use snapshot::{graph, nodes, nodes_with_target};
+pub(crate) use verify::check_pointers;
+pub(super) use verify::{Verifier, check_marks};

@@ -1,9 +1,7 @@
 //! Copies the graph of what the roots reach, in one stop, for the reports to study after it.
 
-use crate::collector::Collector;
-use crate::collector::audit::graph::{Graph, Holding, Node, Source, Tie};
-use crate::collector::tables::Tables;
-use crate::collector::tables::ephemerons::EphemeronIndex;
+use super::graph::{Graph, Holding, Node, Source, Tie};
+use crate::collector::tables::{EphemeronIndex, Tables};
 use crate::memory::scan_value;
 use crate::mutator::Stopped;
 use crate::object::{Access, Edges, Kind, Object, Tracer};
@@ -12,46 +10,43 @@ use crate::telemetry::Site;
 use hashbrown::HashMap;
 use std::sync::Arc;
 
-impl Collector {
-    /// Every reachable object, the nearest to a root first.
-    pub(crate) fn snapshot(&self) -> Vec<Node> {
-        self.inspect(|stopped, tables| Snapshot::take(stopped, tables, |_, _| ()).nodes)
-    }
+/// Every reachable object, the nearest to a root first.
+pub(crate) fn nodes(stopped: &Stopped<'_>, tables: &Tables) -> Vec<Node> {
+    Snapshot::take(stopped, tables, |_, _| ()).nodes
+}
 
-    /// The same, and which of them the weak cell that `cell` keeps points to.
-    pub(crate) fn snapshot_for(&self, cell: &RawRoot) -> (Vec<Node>, Option<usize>) {
-        self.inspect(|stopped, tables| {
-            let snapshot = Snapshot::take(stopped, tables, |_, _| ());
-            let target = cell.slot().object().weak_slots()[0].load();
-            let target = target.and_then(|target| snapshot.index_of(target));
-            (snapshot.nodes, target)
-        })
-    }
+/// The same, and which of them the weak cell that `cell` keeps points to.
+pub(crate) fn nodes_with_target(
+    stopped: &Stopped<'_>,
+    tables: &Tables,
+    cell: &RawRoot,
+) -> (Vec<Node>, Option<usize>) {
+    let snapshot = Snapshot::take(stopped, tables, |_, _| ());
+    let target = cell.slot().object().weak_slots()[0].load();
+    let target = target.and_then(|target| snapshot.index_of(target));
+    (snapshot.nodes, target)
+}
 
-    /// The same, with every pointer, and with the roots that objects and their finalisers hold.
-    pub(crate) fn snapshot_graph(&self) -> Graph {
-        self.inspect(|stopped, tables| {
-            // Roots are cloned, and finalisers cancelled, during a stop too. But nothing enters an
-            // object or a closure in one, so a holder that is seen later is among those counted now.
-            let mut roots: HashMap<[usize; 2], Counted<'_>> =
-                tables.roots.iter().filter_map(Counted::if_held).collect();
-            let mut pointers = Vec::new();
-            let snapshot = Snapshot::take(stopped, tables, |from, to| pointers.push((from, to)));
-            let (mut holdings, mut previous) = (Vec::new(), 0);
-            snapshot.scan(stopped, tables, |holder, finalizer, word| {
-                if let Some(root) = roots.get_mut(&[std::mem::replace(&mut previous, word), word])
-                    && let Some(target) = snapshot.index_of(root.slot.object())
-                {
-                    root.unseen_holders = root.unseen_holders.saturating_sub(1);
-                    holdings.push(Holding { holder, finalizer, target, root: root.slot.site() });
-                }
-            });
-            let outside = roots.values().filter(|root| root.unseen_holders > 0);
-            let anchors =
-                outside.filter_map(|root| snapshot.index_of(root.slot.object())).collect();
-            Graph { ties: snapshot.ties(), nodes: snapshot.nodes, pointers, holdings, anchors }
-        })
-    }
+/// The same, with every pointer, and with the roots that objects and their finalisers hold.
+pub(crate) fn graph(stopped: &Stopped<'_>, tables: &Tables) -> Graph {
+    // Roots are cloned, and finalisers cancelled, during a stop too. But nothing enters an
+    // object or a closure in one, so a holder that is seen later is among those counted now.
+    let mut roots: HashMap<[usize; 2], Counted<'_>> =
+        tables.roots.iter().filter_map(Counted::if_held).collect();
+    let mut pointers = Vec::new();
+    let snapshot = Snapshot::take(stopped, tables, |from, to| pointers.push((from, to)));
+    let (mut holdings, mut previous) = (Vec::new(), 0);
+    snapshot.scan(stopped, tables, |holder, finalizer, word| {
+        if let Some(root) = roots.get_mut(&[std::mem::replace(&mut previous, word), word])
+            && let Some(target) = snapshot.index_of(root.slot.object())
+        {
+            root.unseen_holders = root.unseen_holders.saturating_sub(1);
+            holdings.push(Holding { holder, finalizer, target, root: root.slot.site() });
+        }
+    });
+    let outside = roots.values().filter(|root| root.unseen_holders > 0);
+    let anchors = outside.filter_map(|root| snapshot.index_of(root.slot.object())).collect();
+    Graph { ties: snapshot.ties(), nodes: snapshot.nodes, pointers, holdings, anchors }
 }
 
 struct Counted<'a> {

@@ -1,6 +1,6 @@
 //! The heap verifier. It walks what is reachable, apart from the marker and with none of its code.
 
-use crate::collector::audit::snapshot::follow_strong;
+use super::snapshot::follow_strong;
 use crate::collector::tables::Tables;
 use crate::memory::{Region, WORD};
 use crate::mutator::{Phase, Stopped};

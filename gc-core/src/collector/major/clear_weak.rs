@@ -4,12 +4,12 @@ use crate::collector::tables::Tables;
 use crate::memory::WORD;
 use crate::object::{Kind, Object, Slot};
 
-/// A longer weak array is cleaned in steps of this many cells.
+/// A longer weak array is cleared in steps of this many cells.
 const STEP: usize = 4096;
 
 #[derive(Default)]
 pub(crate) struct WeakClearer {
-    /// Live weak objects, each with its first cell that is yet to be cleaned.
+    /// Live weak objects, each with its first cell that is yet to be cleared.
     pending: Vec<(Object, usize)>,
 }
 
@@ -27,8 +27,8 @@ impl WeakClearer {
         })
     }
 
-    /// Cleans one object or one step of it. Returns the work done, or `None` if it has none.
-    pub(crate) fn clean_next(&mut self) -> Option<usize> {
+    /// Clears one object or one step of it. Returns the work done, or `None` if it has none.
+    pub(crate) fn clear_next(&mut self) -> Option<usize> {
         let (object, start) = self.pending.pop()?;
         let slots = &object.weak_slots()[start..];
         if object.shape().kind == Kind::Ephemeron {

@@ -1,25 +1,25 @@
 //! One major cycle, as a machine that takes one bounded step at a time.
 
-pub(crate) mod clear_weak;
-pub(crate) mod compact;
-pub(crate) mod mark;
-pub(crate) mod sweep;
+mod clear_weak;
+mod compact;
+mod finalizers;
+mod mark;
+mod sweep;
 
-use crate::cleanup::{Due, Registered};
-use crate::collector::audit::verify;
-use crate::collector::major::clear_weak::WeakClearer;
-use crate::collector::major::mark::parallel::ParallelMarker;
-use crate::collector::major::sweep::Sweeper;
-use crate::collector::stop::stragglers::{HeldUp, Priority};
-use crate::collector::tables::{Table, Tables};
-use crate::collector::{Collector, UNTIL_DONE};
-use crate::memory::CHUNK_BYTES;
-use crate::mutator::{Phase, Stopped};
+use super::audit::check_marks;
+use super::pacing::{Pacer, Plan};
+use super::stop::StopLock;
+use super::tables::Tables;
+use crate::cleanup::{Cleanup, Due};
+use crate::mutator::{Phase, Shared, Stopped};
 use crate::object::DeadValues;
-use crate::root::{RawRoot, RootSlot};
-use crate::telemetry::{Cause, CycleFigures, CycleSpan, Kind, StepFigures};
-use std::sync::Arc;
-use std::time::Duration;
+use crate::space::Unswept;
+use crate::sync::Mutex;
+use crate::telemetry::{Cause, CycleFigures, Kind};
+use clear_weak::WeakClearer;
+use finalizers::FinalizerFinder;
+use mark::ParallelMarker;
+use sweep::Sweeper;
 
 /// In the marker's units: looking at one entry of a table.
 const ENTRY_WORK: usize = 32;
@@ -30,11 +30,8 @@ const MOST_WORK: usize = 1 << 20;
 /// What a stop may mark in the hope of finishing: some tens of microseconds.
 const WORK_IN_STOP: usize = 16 << 10;
 
-/// So many can be freed within one slice, if they are not needed.
-const SPARE_ROOTS: usize = 32 << 10;
-
-/// Smaller holes would free too little to be worth a stop.
-const LEAST_HOLES: usize = 4 * CHUNK_BYTES;
+/// The budget of a step when somebody waits for the cycle to end.
+pub(crate) const UNTIL_DONE: usize = usize::MAX;
 
 /// The next step. Those marked *stop* begin with a minor collection.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,6 +55,7 @@ pub(crate) enum Stage {
     Sweep,
     /// 9. *Stop* and compact, if there is reason to.
     Compact,
+    Ended,
 }
 
 impl Stage {
@@ -65,7 +63,7 @@ impl Stage {
         match self {
             Stage::Start | Stage::EndMark | Stage::EndClearWeak => Kind::Minor(Cause::Cycle),
             Stage::Roots | Stage::Mark | Stage::FindFinalizers | Stage::ClearWeak => Kind::Mark,
-            Stage::Sweep => Kind::Sweep,
+            Stage::Sweep | Stage::Ended => Kind::Sweep,
             Stage::Compact => Kind::Compact,
         }
     }
@@ -73,152 +71,133 @@ impl Stage {
     pub(crate) fn is_stop(self) -> bool {
         matches!(self.kind(), Kind::Minor(_) | Kind::Compact)
     }
-}
 
-#[derive(Default)]
-pub(crate) struct Step {
-    pub(crate) work: usize,
-    pub(crate) figures: StepFigures,
-    /// Of the cycle that this step began.
-    pub(crate) began: Option<Arc<CycleSpan>>,
-    pub(crate) has_ended: bool,
-}
-
-#[derive(Default)]
-pub(crate) struct Cycle {
-    pub(crate) stage: Stage,
-    pub(crate) marker: ParallelMarker,
-    must_compact: bool,
-    /// The bytes of all the objects that the sweep began with.
-    in_use: usize,
-    has_sought_finalizers: bool,
-    /// Dropped roots, kept for step 5, which would otherwise allocate as many again.
-    spare_roots: Vec<Arc<RootSlot>>,
-    clearer: WeakClearer,
-    pub(crate) sweeper: Sweeper,
-    /// Those that get their values, and those that do not.
-    pub(crate) due: [Vec<Due>; 2],
-    pub(crate) ending: CycleFigures,
-    pub(crate) cost: Duration,
-}
-
-impl Cycle {
-    pub(crate) fn step(
-        &mut self,
-        collector: &Collector,
-        budget: usize,
-        priority: Priority,
-    ) -> Result<Step, HeldUp> {
-        let (mut step, marked_before) = (Step::default(), self.marker.marked_bytes());
-        let (is_awaited, budget) = (budget == UNTIL_DONE, budget.clamp(1, MOST_WORK));
-        match self.stage {
-            Stage::Start => {
-                let (cycle_span, figures) = collector
-                    .pause(priority, |stopped, tables| self.start(collector, stopped, tables))?;
-                (step.began, step.figures) = (Some(cycle_span), figures);
-            }
-            Stage::Roots => {
-                step.work = self.repeat(budget, Stage::Mark, |cycle| cycle.reach_roots(collector))
-            }
-            Stage::Mark => {
-                step.work = match is_awaited {
-                    true => self.marker.work_in_parallel(&collector.shared, budget),
-                    false => self.marker.work(&collector.shared, budget),
-                };
-                if self.marker.is_done(&collector.shared) {
-                    self.stage = Stage::EndMark;
-                }
-            }
-            Stage::EndMark => {
-                (step.work, step.figures) = collector
-                    .pause(priority, |stopped, tables| self.end_mark(collector, stopped, tables))?;
-            }
-            Stage::FindFinalizers => {
-                step.work =
-                    self.repeat(budget, Stage::Mark, |cycle| cycle.find_finalizers(collector))
-            }
-            Stage::ClearWeak => {
-                step.work = self.repeat(budget, Stage::EndClearWeak, |cycle| cycle.clean(collector))
-            }
-            Stage::EndClearWeak => {
-                step.figures =
-                    collector.pause(priority, |stopped, _| self.begin_sweep(collector, stopped))?.1
-            }
-            Stage::Sweep => self.sweep(collector, budget, &mut step),
-            Stage::Compact => {
-                step.figures = collector.pause(priority, compact::compact)?.1;
-                (self.ending.is_compacted, step.has_ended) = (true, true);
-            }
-        }
-        step.figures.marked = self.marker.marked_bytes() - marked_before;
-        self.ending.marked += step.figures.marked;
-        self.ending.freed += step.figures.freed;
-        self.ending.stop += step.figures.stop;
-        Ok(step)
-    }
-
-    /// Calls `part` until the budget is spent, or until it is done and the stage becomes `next`.
+    /// Calls `part` until the budget is spent, or until it is done and this becomes `next`.
     fn repeat(
         &mut self,
         budget: usize,
         next: Stage,
-        mut part: impl FnMut(&mut Cycle) -> Option<usize>,
+        mut part: impl FnMut() -> Option<usize>,
     ) -> usize {
         let mut work = 0;
         while work < budget {
-            let Some(more) = part(self) else {
-                self.stage = next;
+            let Some(more) = part() else {
+                *self = next;
                 break;
             };
             work += more;
         }
         work
     }
+}
 
-    fn start(
+/// Each phase owns its state, and is handed what else it may touch.
+#[derive(Default)]
+pub(super) struct Cycle {
+    pub(super) stage: Stage,
+    pub(super) plan: Plan,
+    pub(super) figures: CycleFigures,
+    marker: ParallelMarker,
+    has_sought_finalizers: bool,
+    finder: FinalizerFinder,
+    clearer: WeakClearer,
+    sweeper: Sweeper,
+}
+
+impl Cycle {
+    /// Takes a step that needs the world stopped, and returns the work done.
+    pub(super) fn step_in_stop(
         &mut self,
-        collector: &Collector,
         stopped: &Stopped<'_>,
         tables: &mut Tables,
-    ) -> Arc<CycleSpan> {
-        stopped.set_phase(Phase::Mark);
-        tables.roots.begin_scan();
-        self.stage = Stage::Roots;
-
-        // Inside the stop, so that a round that is asked for later is never given this cycle.
-        let (heap_bytes, books) = (collector.heap_bytes(), &mut *collector.books.lock());
-        books.started += 1;
-        books.major_pacer.begin_cycle(books.totals(stopped.shared));
-        self.marker = ParallelMarker::new(books.started, books.config.mark_stack_limit);
-        self.must_compact = std::mem::take(&mut books.is_compaction_wanted);
-        let cause = books.wanted.take().unwrap_or_default();
-        let cycle_span = CycleSpan::new(books.started, cause, heap_bytes, books.config.verbosity);
-        Arc::clone(books.cycle_span.insert(Arc::new(cycle_span)))
+        pacer: &Mutex<Pacer>,
+    ) -> usize {
+        match self.stage {
+            Stage::Start => self.start(stopped, tables, &mut pacer.lock()),
+            Stage::EndMark => return self.end_mark(stopped, tables, pacer),
+            Stage::EndClearWeak => self.begin_sweep(stopped, pacer),
+            Stage::Compact => {
+                compact::compact(stopped, tables);
+                (self.figures.is_compacted, self.figures.holes) = (true, 0);
+                self.stage = Stage::Ended;
+            }
+            stage => unreachable!("{stage:?} needs no stop"),
+        }
+        0
     }
 
-    fn reach_roots(&mut self, collector: &Collector) -> Option<usize> {
-        let seen = collector.with_tables(|tables| {
-            tables.roots.scan_some(|root| {
-                if root.is_held() {
-                    self.marker.reach(root.object());
-                    return Some(root);
+    /// Takes a step beside the mutators, and returns the work done.
+    pub(super) fn step(
+        &mut self,
+        budget: usize,
+        shared: &Shared,
+        stop_lock: &StopLock,
+        cleanup: &Cleanup,
+        pacer: &Mutex<Pacer>,
+    ) -> usize {
+        let Cycle { stage, marker, finder, clearer, sweeper, .. } = self;
+        let (is_awaited, budget) = (budget == UNTIL_DONE, budget.clamp(1, MOST_WORK));
+        let scan = |part: &mut dyn FnMut(&mut Tables) -> Option<usize>| {
+            Some(stop_lock.with_tables(part)? * ENTRY_WORK)
+        };
+        let work = match *stage {
+            Stage::Roots => stage.repeat(budget, Stage::Mark, || {
+                scan(&mut |tables| marker.reach_roots(&mut tables.roots))
+            }),
+            Stage::Mark => {
+                let work = marker.work(shared, budget, is_awaited);
+                if marker.is_done(shared) {
+                    *stage = Stage::EndMark;
                 }
-                if self.spare_roots.len() < tables.finalizers.len().min(SPARE_ROOTS) {
-                    self.spare_roots.push(root);
-                }
-                None
-            })
-        });
-        Some(seen? * ENTRY_WORK)
+                work
+            }
+            Stage::FindFinalizers => stage.repeat(budget, Stage::Mark, || {
+                scan(&mut |tables| {
+                    finder.find_first(tables, marker, &shared.signal, &cleanup.counts)
+                })
+            }),
+            Stage::ClearWeak => stage.repeat(budget, Stage::EndClearWeak, || {
+                let found = || scan(&mut |tables| finder.find_last(tables, &cleanup.counts));
+                clearer
+                    .clear_next()
+                    .or_else(|| scan(&mut |tables| clearer.take_more(tables)))
+                    .or_else(found)
+            }),
+            Stage::Sweep => {
+                let (due, mut dead) = (finder.take(), DeadValues::default());
+                self.figures.finalizers += due.len();
+                cleanup.finalizers.add(due);
+                let work = stage
+                    .repeat(budget, Stage::Compact, || sweeper.step(&shared.spaces, &mut dead));
+                cleanup.destructors.add(dead);
+                work
+            }
+            stage => unreachable!("{stage:?} needs a stop"),
+        };
+        self.figures.marked = self.marker.marked_bytes();
+        if self.stage == Stage::Compact {
+            self.end_sweep(&pacer.lock());
+        }
+        work
+    }
+
+    /// It is inside the stop, so that a round that is asked for later is never given this cycle.
+    fn start(&mut self, stopped: &Stopped<'_>, tables: &mut Tables, pacer: &mut Pacer) {
+        stopped.set_phase(Phase::Mark);
+        tables.roots.begin_scan();
+        self.plan = pacer.begin_cycle();
+        self.marker = ParallelMarker::new(self.plan.cycle, pacer.config().mark_stack_limit);
+        self.stage = Stage::Roots;
     }
 
     fn end_mark(
         &mut self,
-        collector: &Collector,
         stopped: &Stopped<'_>,
         tables: &mut Tables,
+        pacer: &Mutex<Pacer>,
     ) -> usize {
-        let work = self.marker.work(stopped.shared, WORK_IN_STOP);
+        let work = self.marker.work(stopped.shared, WORK_IN_STOP, false);
+        self.figures.marked = self.marker.marked_bytes();
         if !self.marker.is_done(stopped.shared) {
             self.stage = Stage::Mark;
         } else if !std::mem::replace(&mut self.has_sought_finalizers, true)
@@ -227,11 +206,11 @@ impl Cycle {
             tables.finalizers.begin_scan();
             self.stage = Stage::FindFinalizers;
         } else {
-            if collector.books.lock().config.verify {
-                verify::check_marks(stopped, tables);
+            if pacer.lock().config().verify {
+                check_marks(stopped, tables);
             }
             if tables.weak.is_empty() && tables.last_finalizers.is_empty() {
-                self.begin_sweep(collector, stopped);
+                self.begin_sweep(stopped, pacer);
             } else {
                 stopped.set_phase(Phase::ClearWeak);
                 tables.weak.begin_scan();
@@ -242,86 +221,26 @@ impl Cycle {
         work
     }
 
-    /// Nothing is marked from these values until all are found, so none hides another.
-    fn find_finalizers(&mut self, collector: &Collector) -> Option<usize> {
-        collector.with_tables(|Tables { finalizers, roots, .. }| {
-            scan_finalizers(collector, finalizers, |dead| {
-                let (object, site) = (dead.object, dead.callback.site());
-                let (root, entry) = match self.spare_roots.pop() {
-                    Some(entry) => (RawRoot::reusing(&entry, object, site), entry),
-                    None => RawRoot::new(object, site, &collector.shared.signal),
-                };
-                roots.push(entry);
-                self.marker.reach(object);
-                self.due[0].push(Due::finalizer(dead, Some(root)));
-            })
-        })
-    }
-
-    fn clean(&mut self, collector: &Collector) -> Option<usize> {
-        self.clearer.clean_next().or_else(|| {
-            collector.with_tables(|tables| match self.clearer.take_more(tables) {
-                Some(seen) => Some(seen * ENTRY_WORK),
-                None => scan_finalizers(collector, &mut tables.last_finalizers, |dead| {
-                    self.due[1].push(Due::finalizer(dead, None));
-                }),
-            })
-        })
-    }
-
-    fn begin_sweep(&mut self, collector: &Collector, stopped: &Stopped<'_>) {
+    fn begin_sweep(&mut self, stopped: &Stopped<'_>, pacer: &Mutex<Pacer>) {
         stopped.set_phase(Phase::Rest);
-        let in_use = {
-            let books = collector.books.lock();
-            books.totals(stopped.shared).old.saturating_sub(books.stats.freed_bytes)
-        };
-        (self.sweeper, self.in_use) = (Sweeper::begin(stopped), in_use as usize);
-        self.stage = Stage::Sweep;
+        let in_use = pacer.lock().bytes_in_use();
+        (self.sweeper, self.stage) = (Sweeper::begin(stopped, in_use), Stage::Sweep);
     }
 
-    fn sweep(&mut self, collector: &Collector, budget: usize, step: &mut Step) {
-        for mut batch in std::mem::take(&mut self.due) {
-            Due::sort(&mut batch);
-            self.ending.finalizers += batch.len();
-            collector.finalizers.add(batch);
-        }
-        let mut dead = DeadValues::default();
-        step.work = self.repeat(budget, Stage::Compact, |cycle| {
-            cycle.sweeper.step(&collector.shared.spaces, &mut dead)
-        });
-        collector.destructors.add(dead);
-        if self.stage == Stage::Compact {
-            step.figures.freed = self.in_use.saturating_sub(self.sweeper.kept);
-            step.has_ended = !self.is_compaction_due(collector);
+    fn end_sweep(&mut self, pacer: &Pacer) {
+        let Sweeper { kept, holes, in_use, .. } = self.sweeper;
+        (self.figures.freed, self.figures.holes) = (in_use.saturating_sub(kept), holes);
+        if !(self.plan.must_compact || pacer.is_compaction_due(kept, holes)) {
+            self.stage = Stage::Ended;
         }
     }
 
-    fn is_compaction_due(&self, collector: &Collector) -> bool {
-        let (books, Sweeper { kept, holes, .. }) = (collector.books.lock(), &self.sweeper);
-        let overhead = books.config.max_overhead;
-        self.must_compact
-            || overhead == 0
-            || books.may_compact() && *holes >= LEAST_HOLES.max(kept / 100 * overhead as usize)
+    pub(super) fn overflows(&self) -> u64 {
+        self.marker.overflows()
     }
-}
 
-/// Scans a part of a table. It drops cancelled finalisers, and gives away those of white values.
-fn scan_finalizers(
-    collector: &Collector,
-    table: &mut Table<Registered>,
-    mut found: impl FnMut(Registered),
-) -> Option<usize> {
-    let before = table.len();
-    let seen = table.scan_some(|finalizer| {
-        if finalizer.callback.is_spent() {
-            return None;
-        }
-        if finalizer.object.is_marked() {
-            return Some(finalizer);
-        }
-        found(finalizer);
-        None
-    })?;
-    collector.counts.remove(before - table.len());
-    Some(seen * ENTRY_WORK)
+    /// What a cycle that will never end has taken from the heap.
+    pub(super) fn abandon(mut self) -> (Vec<Due>, Unswept) {
+        (self.finder.take(), self.sweeper.unswept)
+    }
 }

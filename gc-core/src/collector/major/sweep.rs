@@ -18,6 +18,8 @@ pub(crate) struct Sweeper {
     poisons: bool,
     /// Out of date since the stop, and too big to drop in it.
     stale_free_list: Option<FreeList>,
+    /// The bytes of all the objects that it began with.
+    pub(crate) in_use: usize,
     /// The bytes that the swept memory still holds.
     pub(crate) kept: usize,
     /// The free bytes between them.
@@ -26,10 +28,18 @@ pub(crate) struct Sweeper {
 
 impl Sweeper {
     /// Takes the whole major heap. It is given back piece by piece, as it is swept.
-    pub(crate) fn begin(stopped: &Stopped<'_>) -> Sweeper {
+    pub(crate) fn begin(stopped: &Stopped<'_>, in_use: usize) -> Sweeper {
         let (unswept, stale) = stopped.shared.spaces.lock().old.lend_all();
         let (policy, poisons) = (stale.policy(), stopped.shared.is_checked());
-        Sweeper { unswept, policy, poisons, stale_free_list: Some(stale), kept: 0, holes: 0 }
+        Sweeper {
+            unswept,
+            policy,
+            poisons,
+            stale_free_list: Some(stale),
+            in_use,
+            kept: 0,
+            holes: 0,
+        }
     }
 
     /// Sweeps one chunk or one large object. Returns the work done, or `None` at the end.

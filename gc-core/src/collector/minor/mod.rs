@@ -1,14 +1,14 @@
 //! The minor collection, with which every stop begins. It leaves no young object.
 
-pub(crate) mod promote;
+mod promote;
 
 use crate::cleanup::Due;
-use crate::collector::minor::promote::Promoter;
 use crate::collector::tables::Tables;
 use crate::memory::Run;
 use crate::mutator::{Contents, Droppable, Log, Phase, Shared, Stopped};
 use crate::object::{DeadValues, Exclusive, Kind, Object};
 use crate::space::{Block, reclaim_young, tenure_in_place};
+use promote::Promoter;
 use std::cell::RefMut;
 use std::cmp::Reverse;
 
@@ -20,8 +20,6 @@ const PREFETCH_SLOTS: usize = 8;
 pub(crate) struct Minor {
     /// The young load that it started with.
     pub(crate) load: usize,
-    /// How many threads had allocated.
-    pub(crate) threads: usize,
     pub(crate) promoted: usize,
     pub(crate) due: Vec<Due>,
     /// The finalisers that it took out of the logs for good.
@@ -34,8 +32,7 @@ pub(crate) struct Minor {
 impl Minor {
     pub(crate) fn collect(stopped: &Stopped<'_>, tables: &mut Tables) -> Minor {
         let (mut logs, load) = stopped.collect_logs();
-        let threads = logs.iter().filter(|log| !log.blocks.is_empty()).count();
-        let mut minor = Minor { load, threads, ..Minor::default() };
+        let mut minor = Minor { load, ..Minor::default() };
         let is_black = stopped.shared.epoch.phase() != Phase::Rest;
         let mut spaces = stopped.shared.spaces.lock();
         for log in &mut logs {

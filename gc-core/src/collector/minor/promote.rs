@@ -1,6 +1,6 @@
 //! Copies young objects to the major heap.
 
-use crate::collector::tables::ephemerons::EphemeronIndex;
+use crate::collector::tables::EphemeronIndex;
 use crate::memory::Run;
 use crate::object::{Exclusive, Kind, Object, Relocator, Vacant};
 use crate::space::Spaces;

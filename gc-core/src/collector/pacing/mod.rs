@@ -1,180 +1,207 @@
-//! When to collect, and how much: pure functions of what has been allocated.
+//! Policy: when to collect, who does it, and how much. It touches no object.
 //!
-//! A cycle's *headroom* is the garbage that the space overhead allows. The next cycle starts once
-//! two thirds of it is used, and its work is spread over the last third.
+//! A cycle starts because [`Pacer::plan_slice`] or [`Pacer::charge_young`] finds it due, because the
+//! [`IdlePacer`] has time for one, after a refusal, or on request. Each only tells the [`Schedule`].
 
-pub(crate) mod schedule;
+mod idle;
+mod major;
+mod minor;
+mod schedule;
 #[cfg(test)]
 mod simulation;
 
+pub(crate) use idle::{IdlePacer, IdleWork};
+pub(crate) use schedule::Schedule;
+
 use crate::config::Config;
-use std::time::Duration;
+use crate::memory::CHUNK_BYTES;
+use crate::mutator::{Flag, Shared};
+use crate::telemetry::{Cause, CycleFigures};
+use major::{MajorPacer, Totals};
+use minor::MinorPacer;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-const TRIGGER: f64 = 2.0 / 3.0;
+/// From this max overhead up, the heap is compacted only on request.
+const NEVER_COMPACT: u32 = 1_000_000;
 
-/// Mutators leave this share of a cycle's time to the driver alone.
-const DRIVER_LEAD: f64 = 0.5;
+/// Smaller holes would free too little to be worth a stop.
+const LEAST_HOLES: usize = 4 * CHUNK_BYTES;
 
-/// However late a cycle is, mutators work on it at no more than this multiple of the planned rate.
-/// Its work is at most twice the estimate, so that is enough.
-const MOST_SPEEDUP: f64 = 4.0;
+/// The least that an automatically sized slice does.
+const LEAST_SLICE: usize = 64 << 10;
 
-/// No slice is cut short below this, since its fixed cost would be most of it.
-const LEAST_SLICE_LIMIT: usize = 256 << 10;
-
-/// Past this lateness, the heap has outgrown its headroom, and scopes wait for the collector.
-const FAR_BEHIND: f64 = 1.5;
-
-/// A heap with less live data is paced as if it had this much, or it would collect without pause.
-const LEAST_LIVE: usize = 3 << 20;
-
-/// However near the limit is, a cycle starts only after this much allocation.
-const LEAST_HEADROOM: usize = 64 << 10;
-
-/// Young garbage fills no headroom, but old values die meanwhile. So a bare heap starts a cycle once
-/// it has allocated this multiple of the last one's work, which keeps the cost to a few percent.
-const YOUNG_BYTES_PER_WORK: u64 = 128;
-const LEAST_YOUNG_BYTES: u64 = 64 << 20;
-
-/// An open cycle then gets a unit of work for this many young bytes.
-const YOUNG_BYTES_PER_SLICE_WORK: u64 = 16;
-
-/// Below this, the fixed cost of a stop outweighs the copying.
-const LEAST_MINOR_BUDGET: usize = 128 << 10;
-
-/// What has been charged to the major heap since it was made, in bytes.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Totals {
-    pub(crate) old: u64,
-    pub(crate) external: u64,
+/// Of what the threads share, it reads the counts of allocation, and sets their budgets and the flags
+/// that make scopes wait.
+pub(crate) struct Pacer {
+    shared: Arc<Shared>,
+    config: Config,
+    pub(crate) schedule: Schedule,
+    major: MajorPacer,
+    minor: MinorPacer,
+    promoted: u64,
+    freed: u64,
+    last_cycle: CycleFigures,
+    last_cycle_ended: Instant,
 }
 
-/// Work is counted in the marker's unit, which is about one byte scanned.
-#[derive(Debug, Default)]
-pub(crate) struct MajorPacer {
-    /// As the last cycle found them.
-    live: usize,
-    last_work: usize,
-    /// When the newest cycle started.
-    start: Totals,
-    planned_work: usize,
-    work: usize,
-    /// When a mutator last took a slice.
-    sliced_at: f64,
-    /// What a bare heap has allocated young since the newest cycle started.
-    young: u64,
+/// What a cycle is told as it begins.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Plan {
+    pub(super) cycle: u64,
+    pub(super) cause: Cause,
+    pub(super) must_compact: bool,
 }
 
-impl MajorPacer {
-    pub(crate) fn headroom(&self, config: &Config) -> usize {
-        self.wanted_headroom(config).min(self.allowed_headroom(config)).max(LEAST_HEADROOM)
+impl Pacer {
+    pub(super) fn new(shared: Arc<Shared>, config: Config) -> Pacer {
+        let mut pacer = Pacer {
+            shared,
+            config: Config::default(),
+            schedule: Schedule::default(),
+            major: MajorPacer::default(),
+            minor: MinorPacer::default(),
+            promoted: 0,
+            freed: 0,
+            last_cycle: CycleFigures::default(),
+            last_cycle_ended: Instant::now(),
+        };
+        pacer.tune(config);
+        pacer
     }
 
-    fn wanted_headroom(&self, config: &Config) -> usize {
-        let by_overhead = self.live.max(LEAST_LIVE) / 100 * config.space_overhead as usize;
-        by_overhead.max(config.initial_heap_size.saturating_sub(self.live))
+    pub(crate) fn config(&self) -> &Config {
+        &self.config
     }
 
-    fn allowed_headroom(&self, config: &Config) -> usize {
-        // The nursery and the room for its survivors count towards the limit too.
-        config.heap_limit.map_or(usize::MAX, |limit| {
-            (limit - limit / 8)
-                .saturating_sub(self.live + (2 * config.minor_heap_size).min(limit / 4))
-        })
+    /// Returns the settings that were in force.
+    pub(super) fn tune(&mut self, config: Config) -> Config {
+        self.shared.load.tune(&config);
+        self.shared.load.set_budget(self.minor.budget(&config, 1));
+        self.shared.gate.set(Flag::Checked, config.verify || config.stress);
+        std::mem::replace(&mut self.config, config)
     }
 
-    /// The share of the headroom that has been used since the newest cycle started.
-    fn pressure(&self, config: &Config, now: Totals) -> f64 {
-        let headroom = self.headroom(config) as f64;
-        let allowance =
-            (self.live as f64 + headroom) * f64::from(config.external_major_ratio) / 100.0;
-        now.old.saturating_sub(self.start.old) as f64 / headroom
-            + now.external.saturating_sub(self.start.external) as f64 / allowance
+    /// The bytes of all the old objects that no sweep has freed.
+    pub(super) fn bytes_in_use(&self) -> usize {
+        self.totals().old.saturating_sub(self.freed) as usize
     }
 
-    pub(crate) fn is_cycle_due(&self, config: &Config, now: Totals) -> bool {
-        self.pressure(config, now) >= TRIGGER
-            || self.young >= (self.last_work as u64 * YOUNG_BYTES_PER_WORK).max(LEAST_YOUNG_BYTES)
+    fn totals(&self) -> Totals {
+        let load = &self.shared.load;
+        Totals { old: self.promoted + load.allocated_old(), external: load.old_external() }
     }
 
-    /// Returns the work that these bytes pay for, if there is any to do.
-    pub(crate) fn add_young(&mut self, bytes: u64) -> usize {
-        self.young += bytes;
-        (bytes / YOUNG_BYTES_PER_SLICE_WORK) as usize
+    pub(super) fn note_promoted(&mut self, bytes: usize) {
+        self.promoted += bytes as u64;
     }
 
-    pub(crate) fn begin_cycle(&mut self, now: Totals) {
-        let grown = now.old.saturating_sub(self.start.old) as usize;
-        self.planned_work = self.last_work + grown / 2;
-        (self.start, self.work, self.sliced_at, self.young) = (now, 0, 0.0, 0);
+    /// Sizes the next minor collection by how long the last took over its `load`.
+    pub(super) fn note_minor(&mut self, load: usize, took: Duration, threads: usize) {
+        self.minor.observe(load, took);
+        self.shared.load.set_budget(self.minor.budget(&self.config, threads));
     }
 
-    pub(crate) fn add_work(&mut self, work: usize) {
-        self.work += work;
+    pub(super) fn note_work(&mut self, work: usize) {
+        self.major.add_work(work);
     }
 
-    pub(crate) fn end_cycle(&mut self, live: usize) {
-        (self.live, self.last_work) = (live, self.work);
-    }
-
-    /// How far the open cycle ought to be: 0 at its start, and 1 when the headroom is used up.
-    pub(crate) fn lateness(&self, config: &Config, now: Totals) -> f64 {
-        self.pressure(config, now) / (1.0 - TRIGGER)
-    }
-
-    /// Whether scopes should wait for the open cycle to end.
-    pub(crate) fn is_far_behind(&self, config: &Config, now: Totals) -> bool {
-        // If it is the heap's limit that sets the headroom, none is to spare.
-        let is_cramped = self.allowed_headroom(config) < self.wanted_headroom(config);
-        self.lateness(config, now) > if is_cramped { 1.0 } else { FAR_BEHIND }
-    }
-
-    /// The work that is missing for this share of the cycle to be done.
-    pub(crate) fn debt(&self, share: f64) -> usize {
-        // An estimate that proves too low must leave something to pay.
-        let expected = self.planned_work.max(self.work + self.work / 8);
-        ((expected as f64 * share) as usize).saturating_sub(self.work)
-    }
-
-    /// The work that falls to a mutator after a minor collection. It follows what has been
-    /// allocated since the last, so a debt that has piled up is not paid all at once.
-    pub(crate) fn next_slice(&mut self, config: &Config, now: Totals, is_driven: bool) -> usize {
-        let lateness = self.lateness(config, now);
-        let passed = lateness - std::mem::replace(&mut self.sliced_at, lateness);
-        let limit = (self.planned_work as f64 * passed * MOST_SPEEDUP) as usize;
-        let share =
-            if is_driven { (lateness - DRIVER_LEAD) / (1.0 - DRIVER_LEAD) } else { lateness };
-        self.debt(share).div_ceil(config.window as usize).min(limit.max(LEAST_SLICE_LIMIT))
-    }
-}
-
-/// Sizes the minor heap so that collecting it takes the pause target.
-#[derive(Debug)]
-pub(crate) struct MinorPacer {
-    nanos_per_byte: f64,
-}
-
-impl Default for MinorPacer {
-    /// As if everything survived.
-    fn default() -> MinorPacer {
-        MinorPacer { nanos_per_byte: 1.0 }
-    }
-}
-
-impl MinorPacer {
-    pub(crate) fn observe(&mut self, load: usize, took: Duration) {
-        if load >= LEAST_MINOR_BUDGET / 2 {
-            // One stop in which the thread lost its core says little about the next.
-            let rate =
-                (took.as_nanos() as f64 / load as f64).clamp(0.01, 4.0 * self.nanos_per_byte);
-            self.nanos_per_byte += (rate - self.nanos_per_byte) / 4.0;
+    /// After a minor collection: asks for a cycle if one is due, and returns the work that falls to
+    /// the calling mutator.
+    pub(crate) fn plan_slice(&mut self, is_driven: bool) -> usize {
+        let totals = self.totals();
+        if self.schedule.started() == self.schedule.finished() {
+            // A driver that has not begun by the next minor collection needs help.
+            let is_late = self.schedule.has_work();
+            return usize::from(self.request_if_due() && (is_late || !is_driven));
         }
+        if self.major.is_far_behind(&self.config, totals) {
+            self.shared.gate.set(Flag::Behind, true);
+        }
+        self.major.next_slice(&self.config, totals, is_driven)
     }
 
-    pub(crate) fn budget(&self, config: &Config, threads: usize) -> usize {
-        let by_pause = (config.pause_target.as_nanos() as f64 / self.nanos_per_byte) as usize;
-        // The major pacer acts only after a minor collection, and needs several turns in a cycle.
-        let by_limit = config.heap_limit.map_or(usize::MAX, |limit| limit / 32);
-        by_pause.max(LEAST_MINOR_BUDGET).min(config.minor_heap_size * threads.max(1)).min(by_limit)
+    /// Returns the work that a bare heap owes for allocating so much young, kept or not.
+    pub(crate) fn charge_young(&mut self, bytes: u64) -> usize {
+        let work = self.major.add_young(bytes);
+        if !self.config.manual && self.request_if_due() { work } else { 0 }
+    }
+
+    /// Returns whether a cycle is open or wanted now.
+    fn request_if_due(&mut self) -> bool {
+        if self.major.is_cycle_due(&self.config, self.totals()) {
+            self.schedule.request_any(Cause::Allocation);
+        }
+        self.schedule.has_work()
+    }
+
+    /// Under stress a cycle is always wanted. Returns whether the heap is under stress.
+    pub(crate) fn request_if_stressed(&mut self) -> bool {
+        let is_stressed = self.config.stress && !self.config.manual;
+        if is_stressed {
+            self.schedule.request_any(Cause::Stress);
+        }
+        is_stressed
+    }
+
+    /// The size of a slice that the program has left to the pacer.
+    pub(crate) fn automatic_slice(&self) -> usize {
+        self.major.debt(self.major.lateness(&self.config, self.totals())).max(LEAST_SLICE)
+    }
+
+    /// If memory is short, returns the cycle whose end a new scope should wait for.
+    pub(crate) fn awaited_cycle(&mut self) -> Option<u64> {
+        let gate = &self.shared.gate;
+        if self.config.manual {
+            gate.set(Flag::OutOfMemory, false);
+            gate.set(Flag::Behind, false);
+        }
+        if gate.has(Flag::OutOfMemory) {
+            return Some(self.schedule.request_emergency(self.may_compact()));
+        }
+        gate.has(Flag::Behind).then_some(self.schedule.started())
+    }
+
+    /// The live bytes and the limit, if three quarters of it are alive.
+    pub(crate) fn nearly_full(&self) -> Option<(usize, usize)> {
+        let (live, limit) = (self.last_cycle.marked, self.config.heap_limit?);
+        (live >= limit / 4 * 3).then_some((live, limit))
+    }
+
+    /// Whether the settings allow a compaction that the program has not asked for.
+    fn may_compact(&self) -> bool {
+        self.config.max_overhead < NEVER_COMPACT
+    }
+
+    pub(super) fn is_compaction_due(&self, kept: usize, holes: usize) -> bool {
+        let overhead = self.config.max_overhead as usize;
+        overhead == 0 || self.may_compact() && holes >= LEAST_HOLES.max(kept / 100 * overhead)
+    }
+
+    pub(super) fn begin_cycle(&mut self) -> Plan {
+        self.major.begin_cycle(self.totals());
+        let (cause, must_compact) = self.schedule.begin();
+        Plan { cycle: self.schedule.started(), cause, must_compact }
+    }
+
+    /// Returns the bytes of the major and of the minor heap that are worth keeping for the next cycle.
+    pub(super) fn resize(&mut self, cycle: &CycleFigures, threads: usize) -> (usize, usize) {
+        self.major.end_cycle(cycle.marked);
+        let config = &self.config;
+        // A compaction is for giving memory back.
+        let (major, nursery) = match cycle.is_compacted {
+            true => (0, 0),
+            false => (cycle.marked + self.major.headroom(config), config.minor_heap_size * threads),
+        };
+        (major.max(config.initial_heap_size), nursery)
+    }
+
+    pub(super) fn end_cycle(&mut self, cycle: CycleFigures) {
+        (self.last_cycle, self.last_cycle_ended) = (cycle, Instant::now());
+        self.freed += cycle.freed as u64;
+        self.shared.gate.set(Flag::Behind, false);
+        if self.schedule.end(self.nearly_full().is_some()) {
+            self.shared.gate.set(Flag::OutOfMemory, false);
+        }
     }
 }

@@ -1,102 +1,53 @@
-//! The collector's settings and counts, and which cycles are wanted.
+//! Which major cycles have been asked for, begun and ended. They are numbered from 1.
 
-use crate::cleanup::Callback;
-use crate::collector::pacing::{MajorPacer, MinorPacer, Totals};
-use crate::config::Config;
-use crate::mutator::Shared;
-use crate::stats::Stats;
-use crate::telemetry::{Cause, CycleSpan};
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use crate::telemetry::Cause;
 
 /// A heap that is still nearly full after a refusal is collected before this many more scopes. The
 /// program may be about to drop something, and its next allocation should then succeed.
-const RELIEFS: u32 = 8;
+const MOST_EMERGENCIES: u32 = 8;
 
-/// From this max overhead up, the heap is compacted only on request.
-const NEVER_COMPACT: u32 = 1_000_000;
-
-/// Cycles are numbered from 1.
-pub(crate) struct Books {
-    pub(crate) config: Config,
-    pub(crate) stats: Stats,
-    pub(crate) major_pacer: MajorPacer,
-    pub(crate) minor_pacer: MinorPacer,
-    pub(crate) started: u64,
-    /// Why the next cycle should start, if it should.
-    pub(crate) wanted: Option<Cause>,
-    /// Whether the next cycle must end with a compaction.
-    pub(crate) is_compaction_wanted: bool,
-    /// The cycle that answers the last refused allocation, and how many have in a row.
-    relief: (u64, u32),
-    /// Of the open cycle. It is taken out to be dropped, since that calls the subscriber.
-    pub(crate) cycle_span: Option<Arc<CycleSpan>>,
-    pub(crate) alarms: Vec<Arc<dyn Callback>>,
-    pub(crate) last_cycle: LastCycle,
+#[derive(Default)]
+pub(crate) struct Schedule {
+    started: u64,
+    finished: u64,
     seen_by_driver: u64,
+    /// Why the next cycle should start, if it should.
+    wanted: Option<Cause>,
+    is_compaction_wanted: bool,
+    /// The cycle that answers the last refused allocation, and how many have in a row.
+    emergency: (u64, u32),
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct LastCycle {
-    pub(crate) ended: Instant,
-    pub(crate) cost: Duration,
-    /// The free bytes that it left between objects.
-    pub(crate) holes: usize,
-}
-
-impl Books {
-    pub(crate) fn new(config: Config) -> Books {
-        Books {
-            config,
-            stats: Stats::default(),
-            major_pacer: MajorPacer::default(),
-            minor_pacer: MinorPacer::default(),
-            started: 0,
-            wanted: None,
-            is_compaction_wanted: false,
-            relief: (0, 0),
-            cycle_span: None,
-            alarms: Vec::new(),
-            last_cycle: LastCycle { ended: Instant::now(), cost: Duration::ZERO, holes: 0 },
-            seen_by_driver: 0,
-        }
+impl Schedule {
+    pub(crate) fn started(&self) -> u64 {
+        self.started
     }
 
     pub(crate) fn finished(&self) -> u64 {
-        self.stats.major_collections
+        self.finished
     }
 
-    /// The first cycle that will see all that has happened so far.
-    pub(crate) fn next_cycle(&self) -> u64 {
-        self.started + 1
-    }
-
-    pub(crate) fn has_major_work(&self) -> bool {
-        self.started > self.finished() || self.wanted.is_some()
+    pub(crate) fn has_work(&self) -> bool {
+        self.started > self.finished || self.wanted.is_some()
     }
 
     /// Whether a cycle needs work, or one has ended that the driver has not seen.
-    pub(crate) fn has_news_for_driver(&self) -> bool {
-        self.has_major_work() || self.seen_by_driver < self.finished()
+    pub(crate) fn has_news(&self) -> bool {
+        self.has_work() || self.seen_by_driver < self.finished
     }
 
     /// Tells the driver how many cycles have ended.
     pub(crate) fn show_driver(&mut self) -> u64 {
-        self.seen_by_driver = self.finished();
-        self.seen_by_driver
+        self.seen_by_driver = self.finished;
+        self.finished
     }
 
-    /// Whether the settings allow a compaction that the program has not asked for.
-    pub(crate) fn may_compact(&self) -> bool {
-        self.config.max_overhead < NEVER_COMPACT
-    }
-
-    /// Asks for the next cycle, and returns its number.
+    /// Asks for the first cycle that will see all that has happened so far, and returns its number.
     pub(crate) fn request_round(&mut self, cause: Cause) -> u64 {
         if self.wanted != Some(Cause::Request) {
             self.wanted = Some(cause);
         }
-        self.next_cycle()
+        self.started + 1
     }
 
     pub(crate) fn request_compaction(&mut self, cause: Cause) -> u64 {
@@ -105,48 +56,36 @@ impl Books {
     }
 
     /// Asks for a cycle unless one is open or wanted, and returns the number of the next to end.
-    pub(crate) fn request_any_cycle(&mut self, cause: Cause) -> u64 {
-        if !self.has_major_work() {
+    pub(crate) fn request_any(&mut self, cause: Cause) -> u64 {
+        if !self.has_work() {
             self.wanted = Some(cause);
         }
-        self.finished() + 1
+        self.finished + 1
     }
 
-    /// Asks for a compacting cycle after a refusal, unless another thread has.
-    pub(crate) fn request_relief(&mut self) -> u64 {
-        if self.relief.0 <= self.finished() {
-            let request =
-                if self.may_compact() { Books::request_compaction } else { Books::request_round };
-            self.relief = (request(self, Cause::Refusal), self.relief.1 + 1);
+    /// Asks for a cycle after a refusal, unless another thread has.
+    pub(super) fn request_emergency(&mut self, compacts: bool) -> u64 {
+        if self.emergency.0 <= self.finished {
+            self.is_compaction_wanted |= compacts;
+            self.emergency = (self.request_round(Cause::Refusal), self.emergency.1 + 1);
         }
-        self.relief.0
+        self.emergency.0
     }
 
-    /// Whether the cycle that has just ended is the last that a refusal calls for.
-    pub(crate) fn ends_relief(&mut self) -> bool {
-        let is_over = self.relief.0 == self.finished()
-            && (self.relief.1 >= RELIEFS || !self.is_nearly_full());
-        if is_over {
-            self.relief.1 = 0;
+    /// Returns why the cycle was wanted, and whether it must end with a compaction.
+    pub(super) fn begin(&mut self) -> (Cause, bool) {
+        self.started += 1;
+        (self.wanted.take().unwrap_or_default(), std::mem::take(&mut self.is_compaction_wanted))
+    }
+
+    /// Returns whether it was the last cycle that a refusal calls for.
+    pub(super) fn end(&mut self, is_nearly_full: bool) -> bool {
+        self.finished += 1;
+        let (cycle, in_a_row) = &mut self.emergency;
+        let is_last = *cycle == self.finished && (*in_a_row >= MOST_EMERGENCIES || !is_nearly_full);
+        if is_last {
+            *in_a_row = 0;
         }
-        is_over
-    }
-
-    pub(crate) fn is_nearly_full(&self) -> bool {
-        self.config.heap_limit.is_some_and(|limit| self.stats.live_bytes >= limit / 4 * 3)
-    }
-
-    pub(crate) fn add_alarm(&mut self, alarm: Arc<dyn Callback>) {
-        self.alarms.push(alarm);
-    }
-
-    pub(crate) fn note_heap_size(&mut self, bytes: usize) {
-        self.stats.heap_bytes = bytes;
-        self.stats.peak_heap_bytes = self.stats.peak_heap_bytes.max(bytes);
-    }
-
-    pub(crate) fn totals(&self, shared: &Shared) -> Totals {
-        let old = self.stats.promoted_bytes + shared.load.allocated_old();
-        Totals { old, external: shared.load.old_external() }
+        is_last
     }
 }

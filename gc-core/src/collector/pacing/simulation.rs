@@ -1,6 +1,9 @@
 //! Runs the pacers against a model of a program, at sizes that no test could allocate.
 
-use super::*;
+use super::major::{MajorPacer, Totals};
+use super::minor::MinorPacer;
+use crate::config::Config;
+use std::time::Duration;
 
 const MIB: usize = 1 << 20;
 const GIB: usize = 1 << 30;

@@ -1,7 +1,7 @@
 //! Scopes that keep stops from happening.
 
-use crate::mutator::{Flag, Shared, Straggler};
-use crate::sync::{Instant, Mutex, sleep};
+use crate::mutator::{Flag, Shared, Stopped, Stopper, Straggler};
+use crate::sync::{Instant, Mutex};
 use crate::telemetry::Warning;
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ const WARN_AFTER: Duration = Duration::from_millis(100);
 
 /// Long enough for a caller that sleeps between tries to wake and try again.
 const LEAST_BACKOFF: Duration = Duration::from_millis(3);
-const NAP: Duration = Duration::from_micros(100);
+const LONGEST_RETRY: Duration = Duration::from_millis(50);
 
 /// How much a caller needs its work done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub(crate) enum Priority {
 
 /// A stop did not happen, because of a scope.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct HeldUp {
+pub(crate) struct GaveUp {
     /// How long the gate was closed in vain, if it was.
     pub(crate) waited: Option<Duration>,
 }
@@ -34,13 +34,35 @@ pub(crate) struct Stragglers {
 }
 
 impl Stragglers {
-    pub(crate) fn add(&self, straggler: Straggler) {
-        *self.newest.lock() = Some(straggler);
+    /// Stops the world, unless a scope is in the way.
+    pub(crate) fn stop<'a>(
+        &self,
+        stopper: &'a mut Stopper,
+        shared: &Shared,
+        priority: Priority,
+    ) -> Result<Stopped<'a>, GaveUp> {
+        let stopped = match self.lasting() {
+            Some(_) => Err(GaveUp { waited: None }),
+            None => stopper.stop().map_err(|straggler| {
+                let waited = Some(straggler.waited);
+                *self.newest.lock() = Some(straggler);
+                GaveUp { waited }
+            }),
+        };
+        if priority == Priority::Required {
+            shared.gate.set(Flag::StopWanted, stopped.is_err());
+        }
+        stopped
     }
 
     /// The scope that made the last stop give up, if it is still open.
     pub(crate) fn lasting(&self) -> Option<Straggler> {
         self.newest.lock().clone().filter(Straggler::lasts)
+    }
+
+    /// How long to leave a scope that is in the way. It wakes the driver if it goes on to another.
+    pub(crate) fn retry_delay(&self) -> Duration {
+        self.lasting().map_or(Duration::ZERO, |it| it.since.elapsed() / 4).min(LONGEST_RETRY)
     }
 
     pub(crate) fn warn_if_long(&self, verbosity: u32) {
@@ -56,7 +78,7 @@ impl Stragglers {
         }
     }
 
-    /// A thread whose last scope held up an insistent stop does not start another at once. Long
+    /// A thread whose last scope held up a required stop does not start another at once. Long
     /// scopes, back to back, would otherwise leave no gap.
     pub(crate) fn backoff(&self, shared: &Shared) -> Option<Backoff> {
         let own = self.newest.lock().take_if(|straggler| straggler.is_by_this_thread())?;
@@ -74,11 +96,5 @@ pub(crate) struct Backoff {
 impl Backoff {
     pub(crate) fn lasts(self, shared: &Shared) -> bool {
         shared.gate.has(Flag::StopWanted) && Instant::now() < self.until
-    }
-
-    pub(crate) fn wait(self, shared: &Shared) {
-        while self.lasts(shared) {
-            sleep(NAP);
-        }
     }
 }

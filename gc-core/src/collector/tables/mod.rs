@@ -1,9 +1,10 @@
 //! The lists of old roots, finalisers and weak objects, which are scanned a little at a time.
 
-pub(crate) mod ephemerons;
+mod ephemerons;
+
+pub(super) use ephemerons::EphemeronIndex;
 
 use crate::cleanup::Registered;
-use crate::memory::Address;
 use crate::object::Object;
 use crate::root::RootSlot;
 use crate::stats::Stats;
@@ -49,33 +50,7 @@ impl<T> Default for Table<T> {
     }
 }
 
-/// What a scan reads of an entry was often last written by another core.
-pub(crate) trait Entry {
-    fn prefetch(&self);
-}
-
-impl Entry for Arc<RootSlot> {
-    #[inline]
-    fn prefetch(&self) {
-        Address::of(Arc::as_ptr(self)).prefetch();
-    }
-}
-
-impl Entry for Registered {
-    #[inline]
-    fn prefetch(&self) {
-        Address::of(Arc::as_ptr(&self.callback)).prefetch();
-    }
-}
-
-impl Entry for Object {
-    #[inline]
-    fn prefetch(&self) {
-        self.header_address().prefetch();
-    }
-}
-
-impl<T: Entry> Table<T> {
+impl<T> Table<T> {
     pub(crate) fn len(&self) -> usize {
         self.len
     }
@@ -110,7 +85,6 @@ impl<T: Entry> Table<T> {
         let segment = self.unscanned.pop_front()?;
         let shown = segment.len();
         self.len -= shown;
-        segment.iter().for_each(T::prefetch);
         segment.into_iter().filter_map(keep).for_each(|entry| self.push(entry));
         Some(shown)
     }

@@ -1,14 +1,16 @@
 //! The marker. It runs beside the mutators, and through their minor collections.
 
-pub(crate) mod overflow;
-pub(crate) mod parallel;
-pub(crate) mod stack;
+mod overflow;
+mod parallel;
+mod stack;
 
-use crate::collector::major::mark::stack::MarkStack;
-use crate::collector::tables::ephemerons::EphemeronIndex;
+pub(super) use parallel::ParallelMarker;
+
+use crate::collector::tables::EphemeronIndex;
 use crate::memory::BitWriter;
 use crate::mutator::Shared;
 use crate::object::{Access, Edges, Kind, Object, Tracer};
+use stack::MarkStack;
 use std::ops::Range;
 
 /// The objects of one batch are fetched while those of the one before are scanned.
@@ -29,7 +31,7 @@ const LEAST_SHARED: usize = 64 << 10;
 /// Aligned, since two threads may each be writing one.
 #[derive(Default)]
 #[repr(align(128))]
-pub(crate) struct Marker {
+struct Marker {
     cycle: u64,
     stack: MarkStack,
     /// Popped from the stack, and on their way to the cache.
@@ -41,43 +43,43 @@ pub(crate) struct Marker {
 }
 
 impl Marker {
-    pub(crate) fn new(cycle: u64, stack_limit: usize) -> Marker {
+    fn new(cycle: u64, stack_limit: usize) -> Marker {
         Marker { cycle, stack: MarkStack::new(stack_limit), ..Marker::default() }
     }
 
-    pub(crate) fn marked_bytes(&self) -> usize {
+    fn marked_bytes(&self) -> usize {
         self.marked_bytes
     }
 
-    pub(crate) fn overflows(&self) -> u64 {
+    fn overflows(&self) -> u64 {
         self.stack.overflows()
     }
 
     #[inline]
-    pub(crate) fn reach(&mut self, object: Object) {
+    fn reach(&mut self, object: Object) {
         self.stack.push_white(&mut [object]);
     }
 
-    pub(crate) fn is_done(&self, shared: &Shared) -> bool {
+    fn is_done(&self, shared: &Shared) -> bool {
         self.is_drained() && !self.ephemerons.has_ready() && shared.shaded.lock().is_empty()
     }
 
     /// Whether it has followed every strong pointer of what it has reached.
-    pub(crate) fn is_drained(&self) -> bool {
+    fn is_drained(&self) -> bool {
         self.stack.is_empty() && self.fetching.is_empty() && self.sequences.is_empty()
     }
 
-    pub(crate) fn has_waiting_ephemerons(&self) -> bool {
+    fn has_waiting_ephemerons(&self) -> bool {
         self.ephemerons.has_waiting()
     }
 
     /// Takes on the ephemerons that `other` has reached.
-    pub(crate) fn take_ephemerons(&mut self, other: &mut Marker) {
+    fn take_ephemerons(&mut self, other: &mut Marker) {
         self.ephemerons.take_ready(&mut other.ephemerons);
     }
 
     /// Gives about half its work to `other`, which is drained, if it has enough.
-    pub(crate) fn share_with(&mut self, other: &mut Marker) {
+    fn share_with(&mut self, other: &mut Marker) {
         for (sequence, own) in
             self.sequences.iter_mut().filter(|(_, own)| own.len() >= LEAST_SHARED)
         {
@@ -88,12 +90,12 @@ impl Marker {
     }
 
     /// Marks until nothing is left or `budget` is spent, and returns the work done.
-    pub(crate) fn work(&mut self, shared: &Shared, budget: usize) -> usize {
+    fn work(&mut self, shared: &Shared, budget: usize) -> usize {
         self.drain_and(budget, |marker, edges| marker.find_more(shared, edges))
     }
 
     /// As [`work`](Self::work), but leaves ephemerons and what mutators have shaded.
-    pub(crate) fn drain(&mut self, budget: usize) -> usize {
+    fn drain(&mut self, budget: usize) -> usize {
         self.drain_and(budget, |_, _| None)
     }
 

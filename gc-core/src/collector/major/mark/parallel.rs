@@ -3,12 +3,14 @@
 //! The two share nothing but the mark bits. They divide the work before each step, and the second
 //! thread lives for that step alone.
 
-use crate::collector::cores;
-use crate::collector::major::mark::Marker;
+use super::Marker;
+use crate::collector::tables::Table;
 use crate::mutator::Shared;
 use crate::object::Object;
+use crate::root::RootSlot;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, LazyLock};
 use std::thread;
 
 /// A shared step is this many times as long as another, to repay the start of a thread.
@@ -16,6 +18,9 @@ const SHARED_STEPS: usize = 8;
 
 /// Each thread looks this often whether the other has finished: some tens of microseconds.
 const WORK_BETWEEN_LOOKS: usize = 32 << 10;
+
+static CORES: LazyLock<usize> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
 
 #[derive(Default)]
 pub(crate) struct ParallelMarker {
@@ -47,26 +52,39 @@ impl ParallelMarker {
         self.first.reach(object);
     }
 
+    /// Reaches the targets of some roots, and drops those that nobody holds. Returns how many it
+    /// saw, or `None` at the table's end.
+    pub(crate) fn reach_roots(&mut self, roots: &mut Table<Arc<RootSlot>>) -> Option<usize> {
+        roots.scan_some(|root| {
+            Some(root).filter(|it| it.is_held()).inspect(|it| self.reach(it.object()))
+        })
+    }
+
     pub(crate) fn is_done(&self, shared: &Shared) -> bool {
         self.second.is_drained() && self.first.is_done(shared)
     }
 
     /// Marks until nothing is left or `budget` is spent, and returns the work done.
-    pub(crate) fn work(&mut self, shared: &Shared, budget: usize) -> usize {
+    /// If the cycle `is_awaited`, it may go on for longer, on two threads.
+    pub(crate) fn work(&mut self, shared: &Shared, budget: usize, is_awaited: bool) -> usize {
+        let work = match is_awaited && self.is_busy && *CORES > 1 && self.divide() {
+            true => self.work_in_parallel(budget),
+            false => self.work_alone(shared, budget),
+        };
+        self.is_busy = work >= budget;
+        work
+    }
+
+    fn work_alone(&mut self, shared: &Shared, budget: usize) -> usize {
         let mut work = self.second.drain(budget);
         self.first.take_ephemerons(&mut self.second);
         if self.second.is_drained() {
             work += self.first.work(shared, budget.saturating_sub(work));
         }
-        self.is_busy = work >= budget;
         work
     }
 
-    /// As [`work`](Self::work), but for longer and on two threads, if that is likely to pay.
-    pub(crate) fn work_in_parallel(&mut self, shared: &Shared, budget: usize) -> usize {
-        if !(self.is_busy && cores() > 1 && self.divide()) {
-            return self.work(shared, budget);
-        }
+    fn work_in_parallel(&mut self, budget: usize) -> usize {
         // Relaxed: the start and the end of the thread order all that it does.
         let is_over = AtomicBool::new(false);
         let drain = |marker: &mut Marker| {
@@ -84,7 +102,6 @@ impl ParallelMarker {
             drain(&mut self.first) + second.map_or(0, |it| it.join().expect("marking cannot fail"))
         });
         self.first.take_ephemerons(&mut self.second);
-        self.is_busy = work >= budget;
         work
     }
 

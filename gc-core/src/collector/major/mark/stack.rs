@@ -3,7 +3,7 @@
 //! A stack serves small and narrow graphs. When it overflows it is pruned to the overflow, which
 //! then takes all new work until it has been emptied.
 
-use crate::collector::major::mark::overflow::Overflow;
+use super::overflow::Overflow;
 use crate::object::Object;
 
 #[derive(Default)]

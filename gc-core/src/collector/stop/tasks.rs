@@ -1,7 +1,6 @@
 //! Tasks that wait to enter a scope. Each is woken once, when its own wait is over.
 
-use crate::collector::{Backoff, Collector};
-use crate::mutator::Flag;
+use super::Backoff;
 use crate::root::contain;
 use crate::sync::Mutex;
 use std::sync::Arc;
@@ -35,20 +34,6 @@ impl Wait {
     pub(crate) fn new(until: Until) -> Wait {
         Wait { until, slot: None }
     }
-
-    pub(crate) fn poll(&mut self, collector: &Collector, waker: &Waker) -> Poll<()> {
-        let waker = waker.clone();
-        if let Some(slot) = &self.slot {
-            let earlier = slot.lock().replace(waker);
-            if earlier.is_none() {
-                return Poll::Ready(());
-            }
-        } else {
-            collector.tasks.add(self.until, self.slot.insert(Arc::new(Mutex::new(Some(waker)))));
-        }
-        // After the waker has gone in, so that the end of the wait cannot be missed.
-        if collector.has_come(self.until) { Poll::Ready(()) } else { Poll::Pending }
-    }
 }
 
 impl Drop for Wait {
@@ -66,22 +51,31 @@ impl Tasks {
             None => groups.push((until, vec![Arc::clone(slot)])),
         }
     }
-}
 
-impl Collector {
-    fn has_come(&self, until: Until) -> bool {
-        match until {
-            Until::Stop(way) => !way.lasts(&self.shared),
-            Until::Cycle(cycle) => !self.is_driven() || self.is_wait_over(cycle),
-            Until::Open => !self.shared.gate.has(Flag::Closed),
+    pub(crate) fn poll(
+        &self,
+        wait: &mut Wait,
+        waker: &Waker,
+        has_come: impl Fn(Until) -> bool,
+    ) -> Poll<()> {
+        let waker = waker.clone();
+        if let Some(slot) = &wait.slot {
+            let earlier = slot.lock().replace(waker);
+            if earlier.is_none() {
+                return Poll::Ready(());
+            }
+        } else {
+            self.add(wait.until, wait.slot.insert(Arc::new(Mutex::new(Some(waker)))));
         }
+        // After the waker has gone in, so that the end of the wait cannot be missed.
+        if has_come(wait.until) { Poll::Ready(()) } else { Poll::Pending }
     }
 
-    /// Follows whatever can end a wait. It runs users' code, so the caller holds no lock.
-    pub(crate) fn wake_tasks(&self) {
-        let awaited: Vec<Until> = self.tasks.0.lock().iter().map(|(until, _)| *until).collect();
-        for until in awaited.into_iter().filter(|&until| self.has_come(until)) {
-            let group = self.tasks.0.lock().extract_if(.., |group| group.0 == until).next();
+    /// It runs users' code, so the caller holds no lock.
+    pub(crate) fn wake(&self, has_come: impl Fn(Until) -> bool) {
+        let awaited: Vec<Until> = self.0.lock().iter().map(|(until, _)| *until).collect();
+        for until in awaited.into_iter().filter(|&until| has_come(until)) {
+            let group = self.0.lock().extract_if(.., |group| group.0 == until).next();
             for slot in group.into_iter().flat_map(|(_, slots)| slots) {
                 let waker = slot.lock().take();
                 waker.into_iter().for_each(|waker| contain(|| waker.wake()));

@@ -1,0 +1,86 @@
+//! The collections that a program asks for. They wait for as long as a scope is in their way.
+
+use super::assist::pay;
+use crate::cleanup::FirstPanic;
+use crate::collector::{Collector, Priority, Progress, Schedule, Tables, UNTIL_DONE};
+use crate::config::Config;
+use crate::mutator::{Stopped, local};
+use crate::sync::sleep;
+use crate::telemetry::Cause;
+use std::time::Duration;
+
+const NAP: Duration = Duration::from_micros(500);
+
+/// A thread that is in a scope of another heap may be what the scope in its way is waiting for.
+const MOST_WAIT_IN_SCOPE: Duration = Duration::from_secs(2);
+
+/// One call of the program's.
+pub(super) struct Request<'a> {
+    pub(super) collector: &'a Collector,
+    /// Those of the destructors that it has run.
+    pub(super) panics: FirstPanic,
+}
+
+impl Request<'_> {
+    pub(super) fn minor(&mut self) {
+        while !self.collector.minor(Cause::Request, Priority::Required) {
+            self.wait_for_scope();
+        }
+    }
+
+    pub(super) fn major_slice(&mut self, bytes: usize) -> usize {
+        self.minor();
+        let mut pacer = self.collector.pacer.lock();
+        pacer.schedule.request_any(Cause::Request);
+        let debt = if bytes == 0 { pacer.automatic_slice() } else { bytes };
+        drop(pacer);
+        pay(self.collector, debt, Priority::Required)
+    }
+
+    /// Works until the cycle that `ask` asks for has ended.
+    pub(super) fn finish(&mut self, ask: fn(&mut Schedule, Cause) -> u64) {
+        let pacer = &self.collector.pacer;
+        let cycle = ask(&mut pacer.lock().schedule, Cause::Request);
+        while pacer.lock().schedule.finished() < cycle {
+            if self.collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp {
+                self.wait_for_scope();
+            }
+            self.collector.cleanup.run_destructors(false, &mut self.panics);
+        }
+    }
+
+    /// Calls `look` in a stop in which every object is old, and no sweep is in progress.
+    pub(super) fn audit<R>(&mut self, look: impl Fn(&Stopped<'_>, &Tables) -> R) -> R {
+        loop {
+            match self.collector.audit(&look) {
+                Some(seen) => return seen,
+                None => self.wait_for_scope(),
+            }
+        }
+    }
+
+    pub(super) fn tune(&mut self, config: Config) {
+        let is_resized =
+            config.minor_heap_size != self.collector.tune(config.clone()).minor_heap_size;
+        // The driver may have been asleep in manual mode.
+        self.collector.shared.signal.touch();
+        // In manual mode, the cycle that tasks wait for would never end.
+        self.collector.withdraw_stop();
+        if is_resized {
+            self.minor();
+        }
+    }
+
+    fn wait_for_scope(&self) {
+        let Some(straggler) = self.collector.stragglers.lasting() else { return };
+        if straggler.since.elapsed() >= MOST_WAIT_IN_SCOPE && local::any_open_scope(|_| true) {
+            self.collector.withdraw_stop();
+            panic!(
+                "a collection was asked for inside a scope of another heap, and the scope at {} \
+                 does not end: they may be waiting for each other, so leave `enter` first",
+                straggler.site
+            );
+        }
+        sleep(NAP);
+    }
+}
