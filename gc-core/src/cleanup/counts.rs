@@ -1,6 +1,7 @@
 //! Counts of finalisers. They only feed the statistics, so every access is relaxed.
 
 use crate::stats::Stats;
+use crossbeam_utils::CachePadded;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,14 +14,9 @@ pub(crate) struct FinalizerCounts {
     started: AtomicU64,
     finished: AtomicU64,
     /// Jobs that ended as the next one started, and so are in neither count above.
-    renewed: CachePadded,
+    renewed: CachePadded<AtomicU64>,
     failed: AtomicU64,
 }
-
-/// Keeps the count of a thread that runs finalisers off the cache line of those that register them.
-#[derive(Debug, Default)]
-#[repr(align(128))]
-struct CachePadded(AtomicU64);
 
 impl FinalizerCounts {
     /// Counts a registration, and returns its place among them all.
@@ -51,7 +47,7 @@ impl FinalizerCounts {
         let (removed, finished) = (self.removed.load(Relaxed), self.finished.load(Relaxed));
         stats.finalizers_registered = self.registered.load(Relaxed).saturating_sub(removed);
         stats.finalizers_running = self.started.load(Relaxed).saturating_sub(finished);
-        stats.finalizers_finished = finished + self.renewed.0.load(Relaxed);
+        stats.finalizers_finished = finished + self.renewed.load(Relaxed);
         stats.finalizers_failed = self.failed.load(Relaxed);
     }
 }
@@ -69,7 +65,7 @@ impl Running {
     /// Counts the job as ended, and another as started. It costs less than a new `Running`.
     #[inline]
     pub fn renew(&mut self) {
-        self.0.renewed.0.fetch_add(1, Relaxed);
+        self.0.renewed.fetch_add(1, Relaxed);
     }
 
     /// Counts the job as one that has failed.

@@ -139,7 +139,7 @@ impl Driver {
             "`Driver::work` was called inside a scope: leave `enter` first"
         );
         drop(self.heap.call());
-        self.heap.assist().prefault_if_wanted(&self.heap.collector().shared);
+        self.heap.assist().before_driver_step(&self.heap.collector().shared);
         let next = self.collect();
         let collector = self.heap.collector();
         let finished = collector.pacer.lock().schedule.show_driver();

@@ -4,15 +4,20 @@ use crate::cleanup::FirstPanic;
 use crate::collector::{Collector, Priority, Progress, UNTIL_DONE, Until};
 use crate::memory::prefault;
 use crate::mutator::{Flag, ScopeExit, Shared, TICK_BYTES};
+use crate::sync::{cores, sleep};
 use crate::telemetry::{self, Bytes, Cause, Site, Warning};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 /// Small, so that stress mode runs scopes at many points of each cycle.
 const STRESS_WORK: usize = 2 << 10;
 
 /// In chunks: more than a minor collection usually promotes, so that prefaulting keeps ahead.
 const PREFAULTED_AT_ONCE: usize = 3;
+
+const NAP: Duration = Duration::from_micros(50);
+const MOST_NAPS: usize = 10;
 
 /// Its flags are hints, which order nothing.
 #[derive(Default)]
@@ -53,9 +58,12 @@ impl Assist {
         let has_collected =
             exit.is_minor_due && self.minor_unless_claimed(collector, Cause::Allocation);
         if has_collected {
-            // A mutator keeps up half of the resident reserve, and leaves the rest to the driver.
+            // A mutator keeps up half of the resident reserve, and leaves the rest to a driver
+            // that has a core to itself.
             prefault_reserve(&collector.shared, 0.5);
-            let is_wanted = is_driven && collector.shared.spaces.lock().needs_prefault(1.0);
+            let is_wanted = is_driven
+                && collector.shared.load.threads() < cores()
+                && collector.shared.spaces.lock().needs_prefault(1.0);
             self.is_prefault_wanted.store(is_wanted, Relaxed);
             debt = debt.max(collector.pacer.lock().plan_slice(is_driven));
         }
@@ -69,6 +77,10 @@ impl Assist {
     fn minor_unless_claimed(&self, collector: &Collector, cause: Cause) -> bool {
         let claim =
             (!self.is_minor_claimed.swap(true, Relaxed)).then(|| Claim(&self.is_minor_claimed));
+        // The claimant may have lost its core. Running on would lengthen the next stop.
+        if claim.is_none() && collector.shared.load.is_overfull() {
+            sleep(NAP);
+        }
         claim.is_some() && collector.minor(cause, Priority::Optional)
     }
 
@@ -86,8 +98,10 @@ impl Assist {
         }
     }
 
-    /// The driver's part. It makes memory resident only for a program that is promoting.
-    pub(crate) fn prefault_if_wanted(&self, shared: &Shared) {
+    /// The driver leaves its core during a stop, which may be waiting for the thread that it displaced.
+    /// It makes memory resident only for a program that is promoting.
+    pub(crate) fn before_driver_step(&self, shared: &Shared) {
+        (0..MOST_NAPS).take_while(|_| shared.gate.has(Flag::Closed)).for_each(|_| sleep(NAP));
         if self.is_prefault_wanted.swap(false, Relaxed) {
             prefault_reserve(shared, 1.0);
         }

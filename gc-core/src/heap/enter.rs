@@ -137,34 +137,35 @@ impl Heap {
         waker: &Waker,
     ) -> Poll<OpenScope> {
         let (_call, collector) = (self.call(), self.collector());
-        while !self.is_entered() {
-            let over = match entry {
-                Entry::Unpolled => None,
-                Entry::Waiting(wait, _) => {
+        loop {
+            let (mut next, mut over) = (None, None);
+            // A nested scope would wait for the one round it.
+            if !self.is_entered() {
+                if let Entry::Waiting(wait, _) = entry {
                     ready!(collector.poll(wait, waker));
-                    Some(wait.until)
+                    over = Some(wait.until);
                 }
-            };
-            let mut next = if over.is_none() { awaited_stop(collector) } else { None };
-            if next.is_none() && matches!(over, None | Some(Until::Stop(_))) {
-                next = awaited_cycle(collector).map(Until::Cycle);
-                next.inspect(|_| collector.shared.signal.wake_driver());
+                let cycle = || awaited_cycle(collector).map(Until::Cycle);
+                match over {
+                    None => next = awaited_stop(collector).or_else(cycle),
+                    Some(Until::Stop(_)) => next = cycle(),
+                    Some(Until::Cycle(cycle)) => self.assist().catch_up(
+                        collector,
+                        cycle,
+                        !collector.cleanup.is_driven(),
+                        site,
+                    ),
+                    Some(Until::Open) => {}
+                }
             }
-            if let Some(Until::Cycle(cycle)) = over {
-                self.assist().catch_up(collector, cycle, !collector.cleanup.is_driven(), site);
-            }
-            if next.is_none()
-                && let Some(scope) = OpenScope::open(&self.collector().shared, site, false)
-            {
+            if next.is_some() {
+                collector.shared.signal.wake_driver();
+            } else if let Some(scope) = OpenScope::open(&collector.shared, site, false) {
                 return Poll::Ready(scope);
             }
-            let queued = (over == Some(Until::Open)).then(|| self.collector().shared.gate.queue());
+            let queued = (over == Some(Until::Open)).then(|| collector.shared.gate.queue());
             *entry = Entry::Waiting(Wait::new(next.unwrap_or(Until::Open)), queued);
         }
-        Poll::Ready(
-            OpenScope::open(&self.collector().shared, site, false)
-                .expect("a scope can always nest"),
-        )
     }
 
     /// Also does the collecting and the cleanup that this calls for. After a panic, it leaves users'

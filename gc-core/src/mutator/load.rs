@@ -39,6 +39,8 @@ pub(crate) struct Load {
     allocated_old: AtomicU64,
     old_external: AtomicU64,
 
+    /// How many allocated before the last minor collection.
+    threads: AtomicUsize,
     budget: AtomicUsize,
     minor_heap_size: AtomicUsize,
     bypass_budget: AtomicUsize,
@@ -102,8 +104,18 @@ impl Load {
         is_full && !self.is_manual.load(Relaxed)
     }
 
+    /// Whether the young load is well past the point at which a minor collection was due.
+    pub(crate) fn is_overfull(&self) -> bool {
+        self.young.load(Relaxed) >= self.budget.load(Relaxed) / 4 * 5
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.threads.load(Relaxed)
+    }
+
     /// Starts afresh after a minor collection, and returns the young load that it had.
-    pub(super) fn reset(&self) -> usize {
+    pub(super) fn reset(&self, threads: usize) -> usize {
+        self.threads.store(threads, Relaxed);
         self.young_external.store(0, Relaxed);
         self.bypassed.store(0, Relaxed);
         self.young.swap(0, Relaxed)

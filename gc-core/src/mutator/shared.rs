@@ -8,6 +8,7 @@ use crate::root::Signal;
 use crate::space::Spaces;
 use crate::sync::Mutex;
 use crate::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
+use crossbeam_utils::CachePadded;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
@@ -63,20 +64,6 @@ impl Epoch {
     }
 }
 
-/// Keeps a value that is often written off the cache lines that every scope reads.
-#[derive(Default)]
-#[repr(align(128))]
-pub(crate) struct CachePadded<T>(T);
-
-impl<T> std::ops::Deref for CachePadded<T> {
-    type Target = T;
-
-    #[inline]
-    fn deref(&self) -> &T {
-        &self.0
-    }
-}
-
 #[derive(Default)]
 pub(super) struct Members {
     pub(super) mutators: Vec<Arc<Mutator>>,
@@ -89,6 +76,7 @@ pub(crate) struct Shared {
     pub(crate) gate: Gate,
     pub(crate) epoch: Epoch,
     pub(crate) signal: Arc<Signal>,
+    /// These three are often written, so they keep off the cache lines that every scope reads.
     pub(crate) load: CachePadded<Load>,
     pub(crate) spaces: CachePadded<Mutex<Spaces>>,
     /// Objects that mutators have marked, and the marker has yet to scan.
@@ -106,7 +94,7 @@ impl Shared {
             epoch: Epoch::default(),
             signal: Arc::new(Signal::new(driver)),
             load: CachePadded::default(),
-            spaces: CachePadded(Mutex::new(Spaces::new(config))),
+            spaces: CachePadded::new(Mutex::new(Spaces::new(config))),
             shaded: CachePadded::default(),
             weak_tables: WeakTables::default(),
             members: Mutex::default(),

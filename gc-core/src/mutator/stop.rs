@@ -129,7 +129,8 @@ impl Stopped<'_> {
             mutator.flush_shaded(&mut log);
             logs.push(log);
         }
-        (logs, self.shared.load.reset())
+        let threads = logs.iter().filter(|log| !log.blocks.is_empty()).count();
+        (logs, self.shared.load.reset(threads))
     }
 
     /// Ends a minor collection, which has emptied the logs, and forgets the threads that are gone.

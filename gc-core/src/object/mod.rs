@@ -276,21 +276,11 @@ impl Object {
     /// aligns its value.
     #[inline]
     pub(crate) unsafe fn move_to(self, start: Address, footprint: Footprint) -> Object {
-        use std::mem::MaybeUninit;
         let (from, to) = (self.value() - footprint.prefix, start);
         allow(Run::at(to, footprint.bytes));
-        // SAFETY: both ranges are valid for `footprint.bytes`, and are read before being written.
+        // SAFETY: both ranges are valid for `footprint.bytes`.
         unsafe {
-            // Most objects are small, and two overlapping moves beat a call to `memmove`.
-            if (16..=32).contains(&footprint.bytes) {
-                type Pair = MaybeUninit<[usize; 2]>;
-                let last = footprint.bytes - size_of::<Pair>();
-                let pairs = [from, from + last].map(|at| at.as_ptr::<Pair>().read());
-                to.as_ptr::<Pair>().write(pairs[0]);
-                (to + last).as_ptr::<Pair>().write(pairs[1]);
-            } else {
-                std::ptr::copy(from.as_ptr::<u8>(), to.as_ptr(), footprint.bytes);
-            }
+            std::ptr::copy(from.as_ptr::<u8>(), to.as_ptr(), footprint.bytes);
             Object::at(to + footprint.prefix)
         }
     }

@@ -55,3 +55,9 @@ impl Thread {
         PLACE.with(|place| Thread(std::ptr::from_ref(place).addr()))
     }
 }
+
+/// How many threads can run at once.
+pub(crate) fn cores() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+}

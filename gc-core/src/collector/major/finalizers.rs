@@ -1,9 +1,10 @@
 //! Finds the finalisers of unmarked values.
 
 use super::mark::ParallelMarker;
+use super::roots::RootScanner;
 use crate::cleanup::{Due, FinalizerCounts, Registered};
 use crate::collector::tables::{Table, Tables};
-use crate::root::{RawRoot, Signal};
+use crate::root::Signal;
 use std::sync::Arc;
 
 /// Each search scans a part of its table, and returns the entries seen, or `None` at the end.
@@ -20,11 +21,12 @@ impl FinalizerFinder {
         &mut self,
         Tables { finalizers, roots, .. }: &mut Tables,
         marker: &mut ParallelMarker,
+        scanner: &mut RootScanner,
         heap: &Arc<Signal>,
         counts: &FinalizerCounts,
     ) -> Option<usize> {
         scan(finalizers, counts, |dead| {
-            let (root, entry) = RawRoot::new(dead.object, dead.callback.site(), heap);
+            let (root, entry) = scanner.root(dead.object, dead.callback.site(), heap);
             roots.push(entry);
             marker.reach(dead.object);
             self.first.push(Due::finalizer(dead, Some(root)));

@@ -4,6 +4,7 @@ mod clear_weak;
 mod compact;
 mod finalizers;
 mod mark;
+mod roots;
 mod sweep;
 
 use super::audit::check_marks;
@@ -19,6 +20,7 @@ use crate::telemetry::{Cause, CycleFigures, Kind};
 use clear_weak::WeakClearer;
 use finalizers::FinalizerFinder;
 use mark::ParallelMarker;
+use roots::RootScanner;
 use sweep::Sweeper;
 
 /// In the marker's units: looking at one entry of a table.
@@ -97,6 +99,7 @@ pub(super) struct Cycle {
     pub(super) stage: Stage,
     pub(super) plan: Plan,
     pub(super) figures: CycleFigures,
+    roots: RootScanner,
     marker: ParallelMarker,
     has_sought_finalizers: bool,
     finder: FinalizerFinder,
@@ -135,14 +138,14 @@ impl Cycle {
         cleanup: &Cleanup,
         pacer: &Mutex<Pacer>,
     ) -> usize {
-        let Cycle { stage, marker, finder, clearer, sweeper, .. } = self;
+        let Cycle { stage, roots, marker, finder, clearer, sweeper, .. } = self;
         let (is_awaited, budget) = (budget == UNTIL_DONE, budget.clamp(1, MOST_WORK));
         let scan = |part: &mut dyn FnMut(&mut Tables) -> Option<usize>| {
             Some(stop_lock.with_tables(part)? * ENTRY_WORK)
         };
         let work = match *stage {
             Stage::Roots => stage.repeat(budget, Stage::Mark, || {
-                scan(&mut |tables| marker.reach_roots(&mut tables.roots))
+                scan(&mut |tables| roots.scan_some(tables, marker))
             }),
             Stage::Mark => {
                 let work = marker.work(shared, budget, is_awaited);
@@ -153,7 +156,7 @@ impl Cycle {
             }
             Stage::FindFinalizers => stage.repeat(budget, Stage::Mark, || {
                 scan(&mut |tables| {
-                    finder.find_first(tables, marker, &shared.signal, &cleanup.counts)
+                    finder.find_first(tables, marker, roots, &shared.signal, &cleanup.counts)
                 })
             }),
             Stage::ClearWeak => stage.repeat(budget, Stage::EndClearWeak, || {

@@ -7,7 +7,6 @@ mod stack;
 pub(super) use parallel::ParallelMarker;
 
 use crate::collector::tables::EphemeronIndex;
-use crate::memory::BitWriter;
 use crate::mutator::Shared;
 use crate::object::{Access, Edges, Kind, Object, Tracer};
 use stack::MarkStack;
@@ -158,16 +157,15 @@ impl Marker {
     }
 
     /// Marks and scans the objects. If mutators have not marked them, some may be done already.
-    /// One that another thread marks at the same moment is scanned twice, which does no harm.
     #[inline]
     fn scan(&mut self, objects: &[Object], are_shaded: bool, edges: &mut Edges) -> usize {
         let Marker { stack, sequences, ephemerons, .. } = self;
         let mut totals = (0, 0);
         let visit = |tracer: &mut Tracer<'_>| {
-            let (mut marks, mut marked, mut work) = (BitWriter::default(), 0, 0);
+            let (mut marked, mut work) = (0, 0);
             for &object in objects {
                 let (extent, len) = (object.extent(), object.len());
-                if !marks.set_run(&object.chunk_header().marks, extent) && !are_shaded {
+                if !object.chunk_header().marks.set_run(extent) && !are_shaded {
                     continue;
                 }
                 marked += extent.bytes();
@@ -185,7 +183,7 @@ impl Marker {
                     Kind::Strong => sequences.push((object, 0..len)),
                 }
             }
-            totals = (marked - marks.finish(), work);
+            totals = (marked, work);
         };
         Tracer::run(Access::Snapshot(self.cycle), edges, |edges| stack.push_white(edges), visit);
         self.marked_bytes += totals.0;

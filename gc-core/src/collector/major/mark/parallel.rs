@@ -4,13 +4,11 @@
 //! thread lives for that step alone.
 
 use super::Marker;
-use crate::collector::tables::Table;
 use crate::mutator::Shared;
 use crate::object::Object;
-use crate::root::RootSlot;
+use crate::sync::cores;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, LazyLock};
 use std::thread;
 
 /// A shared step is this many times as long as another, to repay the start of a thread.
@@ -18,9 +16,6 @@ const SHARED_STEPS: usize = 8;
 
 /// Each thread looks this often whether the other has finished: some tens of microseconds.
 const WORK_BETWEEN_LOOKS: usize = 32 << 10;
-
-static CORES: LazyLock<usize> =
-    LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
 
 #[derive(Default)]
 pub(crate) struct ParallelMarker {
@@ -52,14 +47,6 @@ impl ParallelMarker {
         self.first.reach(object);
     }
 
-    /// Reaches the targets of some roots, and drops those that nobody holds. Returns how many it
-    /// saw, or `None` at the table's end.
-    pub(crate) fn reach_roots(&mut self, roots: &mut Table<Arc<RootSlot>>) -> Option<usize> {
-        roots.scan_some(|root| {
-            Some(root).filter(|it| it.is_held()).inspect(|it| self.reach(it.object()))
-        })
-    }
-
     pub(crate) fn is_done(&self, shared: &Shared) -> bool {
         self.second.is_drained() && self.first.is_done(shared)
     }
@@ -67,7 +54,7 @@ impl ParallelMarker {
     /// Marks until nothing is left or `budget` is spent, and returns the work done.
     /// If the cycle `is_awaited`, it may go on for longer, on two threads.
     pub(crate) fn work(&mut self, shared: &Shared, budget: usize, is_awaited: bool) -> usize {
-        let work = match is_awaited && self.is_busy && *CORES > 1 && self.divide() {
+        let work = match is_awaited && self.is_busy && cores() > 1 && self.divide() {
             true => self.work_in_parallel(budget),
             false => self.work_alone(shared, budget),
         };
