@@ -14,7 +14,7 @@ mod tables;
 mod teardown;
 
 pub(crate) use major::UNTIL_DONE;
-pub(crate) use pacing::{IdlePacer, IdleWork, Schedule};
+pub(crate) use pacing::{Audit, IdlePacer, IdleWork, Schedule};
 pub(crate) use stop::{Call, Priority, Until, Wait};
 pub(crate) use tables::Tables;
 
@@ -23,19 +23,20 @@ use crate::config::Config;
 use crate::error::HeapError;
 use crate::executor::Executor;
 use crate::memory::CHUNK_BYTES;
-use crate::mutator::{Flag, Shared, Stopped};
+use crate::mutator::{Flag, Phase, Shared, Stopped};
 use crate::object::abort_on_panic;
 use crate::stats::Stats;
 use crate::sync::Mutex;
-use crate::telemetry::{Cause, CycleSpan, Kind, StepFigures, StepSpan};
-use audit::Verifier;
+use crate::telemetry::{Cause, CycleSpan, Kind, Site, StepFigures, StepSpan};
+use audit::{Snapshot, Verifier};
 use major::{Cycle, Stage};
 use minor::Minor;
-use pacing::Pacer;
+use pacing::{Pacer, Plan};
 use std::sync::Arc;
 use std::task::{Poll, Waker};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use stop::{Calls, GaveUp, StopLock, Stragglers, Tasks};
+use tables::CollectionSet;
 
 pub(crate) struct Collector {
     pub(crate) shared: Arc<Shared>,
@@ -61,8 +62,18 @@ pub(crate) enum Progress {
     Idle,
     /// Another thread is taking a step.
     Busy,
-    /// The next step is a stop, and a scope is in its way.
+    /// The next step must wait: for a scope, for an audit, or between the stops of an evacuation.
     HeldUp,
+}
+
+/// How a step of the major cycle is taken.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Means {
+    Concurrent,
+    Stop(Priority),
+    Handshake,
+    /// The rest of an evacuation is given up.
+    Skip,
 }
 
 /// The caller of a method that collects holds no lock, and is in no scope of this heap.
@@ -92,21 +103,59 @@ impl Collector {
         })
     }
 
-    /// Makes a minor collection, unless a scope is in the way.
+    /// Makes a minor collection, unless a scope is in the way. One that is required copies whatever
+    /// survives, however long that takes.
     pub(crate) fn minor(&self, cause: Cause, priority: Priority) -> bool {
-        self.lone_stop(cause, priority, || self.stop(priority, |_, _| ())).is_some()
+        let is_asked_for = priority == Priority::Required;
+        self.lone_stop(cause, priority, || self.stop(priority, is_asked_for, |_, _| ())).is_some()
+    }
+
+    /// Starts the count of young bytes afresh: by a minor collection, or else by pretenuring.
+    pub(crate) fn minor_is_due(&self, cause: Cause) -> bool {
+        let pretenures = || self.shared.gate.epoch().pretenures();
+        if !(pretenures() && self.pacer.lock().pretenures())
+            && self.minor(cause, Priority::Optional)
+        {
+            return true;
+        }
+        if self.stragglers.is_stuck() {
+            self.pacer.lock().begin_pretenuring();
+            let (stopper, tables) = &mut *self.stop_lock.lock();
+            if !pretenures() {
+                tables.collection_set.is_complete = false;
+                stopper.begin_handshake(self.shared.gate.epoch().phase());
+            }
+        }
+        let pretenures = pretenures();
+        if pretenures {
+            self.shared.load.reset(self.shared.load.threads());
+        }
+        pretenures
     }
 
     /// Calls `look` in a stop in which every object is old, unless a scope or a sweep is in the way.
-    pub(crate) fn audit<R>(&self, look: impl FnOnce(&Stopped<'_>, &Tables) -> R) -> Option<R> {
-        while self.cycle.lock().stage == Stage::Sweep {
-            self.major_step(UNTIL_DONE, Priority::Required);
+    pub(crate) fn audit<R>(&self, look: impl FnOnce(&Stopped<'_>, &mut Tables) -> R) -> Option<R> {
+        while !self.cycle.lock().is_swept() {
+            if self.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp {
+                return None;
+            }
         }
         self.lone_stop(Cause::Request, Priority::Required, || {
             let cycle = self.cycle.lock();
-            let is_swept = cycle.stage != Stage::Sweep;
-            self.stop(Priority::Required, |stopped, tables| is_swept.then(|| look(stopped, tables)))
+            self.stop(Priority::Required, true, |stopped, tables| {
+                cycle.is_swept().then(|| look(stopped, tables))
+            })
         })?
+    }
+
+    /// The caller's audit is ready.
+    pub(crate) fn snapshot(
+        &self,
+        keeps_pointers: bool,
+        site: Site,
+        flush: impl FnMut(),
+    ) -> Snapshot<'_> {
+        Snapshot::take(&self.shared, &self.stop_lock, keeps_pointers, site, flush)
     }
 
     /// Takes the next step of the major cycle, on the calling thread.
@@ -117,23 +166,28 @@ impl Collector {
         };
         let has_work = || self.pacer.lock().schedule.has_work();
         // The subscriber must not run under the lock, so look first and come back.
-        let Some(stage) = lock_cycle().map(|cycle| cycle.stage) else { return Progress::Busy };
+        let Some((stage, is_awaiting)) = lock_cycle().map(|it| (it.stage, it.is_awaiting)) else {
+            return Progress::Busy;
+        };
         if !has_work() {
             return Progress::Idle;
         }
-        if stage.is_stop() && self.is_held_up(priority) {
+        let Some(means) = self.means_for(stage, is_awaiting, priority) else {
             return Progress::HeldUp;
-        }
+        };
         let cycle_span = self.cycle_span.lock().clone();
-        let span = StepSpan::open(stage.kind(), cycle_span.as_deref());
+        let is_shown = means != Means::Handshake && stage != Stage::Audit;
+        let span = is_shown.then(|| StepSpan::open(stage.kind(), cycle_span.as_deref()));
 
         let Some(mut cycle) = lock_cycle() else { return Progress::Busy };
-        if cycle.stage != stage || !has_work() {
+        if (cycle.stage, cycle.is_awaiting) != (stage, is_awaiting) || !has_work() {
             drop(cycle);
             return Progress::Worked(0);
         }
-        let mut stepped = abort_on_panic(|| self.take_step(&mut cycle, budget, priority));
-        let begun = (stage == Stage::Start && stepped.is_ok()).then(|| self.begin_span(&cycle));
+        let was_open = cycle.plan.is_some();
+        let mut stepped = abort_on_panic(|| self.take_step(&mut cycle, budget, means));
+        let begun =
+            cycle.plan.filter(|plan| !was_open && !plan.is_audit).map(|it| self.begin_span(it));
         let ended =
             (cycle.stage == Stage::Ended).then(|| self.end_cycle(std::mem::take(&mut cycle)));
         drop(cycle);
@@ -146,48 +200,123 @@ impl Collector {
             cycle_span.open();
             self.cleanup.warn_if_backlog_grows(self.verbosity());
         }
+        if work.is_none() {
+            self.stragglers.warn_if_long(self.verbosity());
+        }
         work.map_or(Progress::HeldUp, Progress::Worked)
+    }
+
+    /// How the step of `stage` can be taken now, if it can.
+    fn means_for(&self, stage: Stage, is_awaiting: bool, priority: Priority) -> Option<Means> {
+        // Only a whole compaction cannot do without its stop.
+        let priority = if stage == Stage::Compact { priority } else { Priority::Optional };
+        if stage == Stage::Evacuate {
+            let pacer = self.pacer.lock();
+            let (is_overtaken, rests) = (pacer.is_overtaken(), !pacer.evacuation_rest().is_zero());
+            drop(pacer);
+            if is_overtaken || self.stragglers.is_stuck() {
+                return Some(Means::Skip);
+            }
+            (!rests).then_some(())?;
+        }
+        match stage {
+            _ if !stage.is_stop() => Some(Means::Concurrent),
+            _ if is_awaiting => Some(Means::Handshake),
+            _ if !self.is_held_up(priority) => Some(Means::Stop(priority)),
+            _ => (stage.handshake_phase().is_some() && self.stragglers.is_stuck())
+                .then_some(Means::Handshake),
+        }
     }
 
     fn take_step(
         &self,
         cycle: &mut Cycle,
         budget: usize,
-        priority: Priority,
+        means: Means,
     ) -> Result<(usize, StepFigures), GaveUp> {
+        let Collector { shared, stop_lock, cleanup, pacer, .. } = self;
         let (began, before) = (Instant::now(), cycle.figures);
-        let (work, figures) = if cycle.stage.is_stop() {
-            self.stop(priority, |stopped, tables| cycle.step_in_stop(stopped, tables, &self.pacer))?
-        } else {
-            let Collector { shared, stop_lock, cleanup, pacer, .. } = self;
-            (cycle.step(budget, shared, stop_lock, cleanup, pacer), StepFigures::default())
-        };
+        let (mut work, mut figures) = (0, StepFigures::default());
+        let must_wait = GaveUp { waited: None };
+        match means {
+            Means::Concurrent => {
+                work = cycle.step(budget, shared, stop_lock, cleanup, pacer).ok_or(must_wait)?
+            }
+            Means::Stop(priority) => figures = self.step_in_stop(cycle, priority)?,
+            Means::Handshake => self.step_by_handshake(cycle).ok_or(must_wait)?,
+            Means::Skip => stop_lock.with_tables(|tables| cycle.end_evacuation(tables)),
+        }
         let (marked, freed) =
             (cycle.figures.marked - before.marked, cycle.figures.freed - before.freed);
         let took = began.elapsed();
         cycle.figures.stop += figures.stop;
         cycle.figures.cost += took;
-        self.pacer.lock().note_work(work);
+        let number = cycle.plan.map_or(0, |plan| plan.cycle);
+        if !cycle.is_audit() {
+            pacer.lock().note_work(work);
+        }
         let stats = &mut *self.stats.lock();
         stats.collecting_time += took;
         stats.freed_bytes += freed as u64;
-        Ok((work, StepFigures { cycle: cycle.plan.cycle, marked, freed, ..figures }))
+        Ok((work, StepFigures { cycle: number, marked, freed, ..figures }))
     }
 
-    fn begin_span(&self, Cycle { plan, .. }: &Cycle) -> Arc<CycleSpan> {
+    fn step_in_stop(&self, cycle: &mut Cycle, priority: Priority) -> Result<StepFigures, GaveUp> {
+        let (stage, size) = (cycle.stage, self.pacer.lock().evacuation_size());
+        if let Some(size) = size.filter(|_| stage == Stage::Start)
+            && self.stop_lock.with_tables(|tables| tables.collection_set.is_empty())
+        {
+            let chosen = self.shared.spaces.lock().old.choose_candidates(size);
+            let set = CollectionSet::of(chosen);
+            self.stop_lock.with_tables(|tables| tables.collection_set = set);
+        }
+        let ((), figures) = self.stop(priority, false, |stopped, tables| {
+            cycle.step_in_stop(stopped, tables, &self.pacer)
+        })?;
+        if stage == Stage::Evacuate {
+            self.pacer.lock().rest_evacuation(figures.stop);
+        }
+        Ok(figures)
+    }
+
+    /// Begins the handshake of the cycle's stage, unless it has begun, and ends it if it can.
+    fn step_by_handshake(&self, cycle: &mut Cycle) -> Option<()> {
+        let (stopper, tables) = &mut *self.stop_lock.lock();
+        if !cycle.is_awaiting {
+            self.pacer.lock().begin_pretenuring();
+            cycle.begin_handshake(stopper, &self.shared, tables, &self.pacer);
+        }
+        self.stragglers.poll_handshake(stopper).then_some(())?;
+        cycle.end_handshake(&self.shared, tables, &self.pacer);
+        let stats = &mut *self.stats.lock();
+        stats.minor_collections += 1;
+        tables.report(stats);
+        Some(())
+    }
+
+    fn begin_span(&self, plan: Plan) -> Arc<CycleSpan> {
         let span = CycleSpan::new(plan.cycle, plan.cause, self.heap_bytes(), self.verbosity());
         Arc::clone(self.cycle_span.lock().insert(Arc::new(span)))
     }
 
     /// The caller still holds the cycle's lock, so no marker runs beside the trimming.
     fn end_cycle(&self, cycle: Cycle) -> Option<Arc<CycleSpan>> {
+        if cycle.is_audit() {
+            self.shared.grey.reset();
+            self.pacer.lock().end_audit();
+            return None;
+        }
         let (mut figures, threads) = (cycle.figures, self.shared.threads());
         self.note_heap_size();
         let (major, nursery) = self.pacer.lock().resize(&figures, threads);
         self.trim(major, nursery);
         figures.heap_after = self.heap_bytes();
         self.cleanup.queue_alarms();
-        self.stats.lock().count_cycle(&figures, cycle.plan.cause, cycle.overflows());
+        self.stats.lock().count_cycle(
+            &figures,
+            cycle.plan.unwrap_or_default().cause,
+            cycle.overflows(),
+        );
         let span = self.cycle_span.lock().take().inspect(|span| span.end(figures));
         // Last, so that whoever waits for this cycle finds all the above.
         self.pacer.lock().end_cycle(figures);
@@ -198,6 +327,7 @@ impl Collector {
     fn stop<R>(
         &self,
         priority: Priority,
+        is_asked_for: bool,
         then: impl FnOnce(&Stopped<'_>, &mut Tables) -> R,
     ) -> Result<(R, StepFigures), GaveUp> {
         let (stopper, tables) = &mut *self.stop_lock.lock();
@@ -205,10 +335,15 @@ impl Collector {
         let stopped = self.stragglers.stop(stopper, &self.shared, priority)?;
         abort_on_panic(|| {
             let gathered_after = stopped.elapsed();
-            let mut minor = Minor::collect(&stopped, tables);
-            let copying = stopped.elapsed() - gathered_after;
+            let time = (!is_asked_for).then(|| self.pacer.lock().copying_time());
+            let mut minor = Minor::collect(&stopped, tables, time);
+            let (took, threads) = (stopped.elapsed() - gathered_after, self.shared.threads());
+            // Marking that begins by handshakes needs every object of the `Arm` phase to be old.
+            let pretenures = self.pacer.lock().note_minor(&minor, took, is_asked_for, threads)
+                || self.shared.gate.epoch().phase() == Phase::Arm;
+            tables.collection_set.is_complete &= !pretenures;
+            stopped.finish_minor(pretenures);
             self.note_heap_size();
-            self.pacer.lock().note_promoted(minor.promoted);
             let result = then(&stopped, tables);
             if is_verifying {
                 self.verifier.lock().check_in_turn(&stopped, tables, minor.load);
@@ -219,9 +354,8 @@ impl Collector {
             self.cleanup.destructors.add(minor.take_dead(&self.shared));
             self.cleanup.counts.remove(minor.removed_finalizers);
             self.cleanup.finalizers.add(minor.due);
-            let (threads, promoted) = (self.shared.threads(), minor.promoted);
-            self.pacer.lock().note_minor(minor.load, copying, threads);
-            let (cycle, heap_after) = (self.shared.epoch.cycle(), self.heap_bytes());
+            let (cycle, promoted) = (self.pacer.lock().schedule.started(), minor.promoted);
+            let heap_after = self.heap_bytes();
             let figures = StepFigures {
                 cycle,
                 promoted,
@@ -250,13 +384,13 @@ impl Collector {
         let (span, began) = (StepSpan::open(Kind::Minor(cause), None), Instant::now());
         let stopped = stop();
         self.stats.lock().collecting_time += began.elapsed();
-        self.close_span(span, stopped)
+        self.close_span(Some(span), stopped)
     }
 
     /// Tells those who wait, and the subscriber, that a stop or a slice has ended.
     fn close_span<R>(
         &self,
-        span: StepSpan,
+        span: Option<StepSpan>,
         outcome: Result<(R, StepFigures), GaveUp>,
     ) -> Option<R> {
         self.wake_tasks();
@@ -269,13 +403,13 @@ impl Collector {
                 (None, figures)
             }
         };
-        span.close(&figures, self.verbosity());
+        span.into_iter().for_each(|span| span.close(&figures, self.verbosity()));
         result
     }
 
     /// Whether a stop would be in vain. Asking first spares the subscriber an empty span.
     fn is_held_up(&self, priority: Priority) -> bool {
-        let is_held_up = self.stragglers.lasting().is_some();
+        let is_held_up = self.stragglers.are_in_the_way(priority);
         if is_held_up {
             if priority == Priority::Required {
                 self.shared.gate.set(Flag::StopWanted, true);
@@ -298,7 +432,8 @@ impl Collector {
             Until::Stop(backoff) => !backoff.lasts(&self.shared),
             Until::Cycle(cycle) => {
                 let pacer = self.pacer.lock();
-                let is_over = pacer.schedule.finished() >= cycle || pacer.config().manual;
+                let is_over =
+                    pacer.schedule.is_over(cycle) || pacer.config().manual || pacer.is_audited();
                 drop(pacer);
                 is_over || self.stragglers.lasting().is_some()
             }
@@ -337,12 +472,19 @@ impl Collector {
         self.pacer.lock().tune(config)
     }
 
-    /// Returns all unused chunks to the OS, unless a cycle is open.
-    pub(crate) fn release_unused(&self) {
+    /// How long to wait after a step has been held up.
+    pub(crate) fn retry_delay(&self) -> Duration {
+        let rest = self.pacer.lock().evacuation_rest();
+        rest.max(self.stragglers.retry_delay())
+    }
+
+    /// Returns unused chunks to the OS, while the major heap has more than `kept` bytes, unless a
+    /// cycle is open. With 0, the minor heap's go too.
+    pub(crate) fn release_unused(&self, kept: usize) {
         let cycle = self.cycle.lock();
-        if cycle.stage == Stage::Start {
+        if cycle.plan.is_none() {
             let initial = self.pacer.lock().config().initial_heap_size;
-            self.trim(initial, 0);
+            self.trim(initial.max(kept), if kept == 0 { 0 } else { usize::MAX / 2 });
         }
     }
 
@@ -354,6 +496,7 @@ impl Collector {
     pub(crate) fn stats(&self) -> Stats {
         let sizes = self.shared.spaces.lock().sizes();
         let mut stats = self.stats.lock().note_heap_size(sizes.major).clone();
+        stats.promoted_bytes += self.shared.load.tenured();
         stats.heap_chunks = sizes.major_chunks;
         stats.nursery_bytes = sizes.nursery;
         stats.allocated_young_bytes = self.shared.allocated_young();

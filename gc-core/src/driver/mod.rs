@@ -36,7 +36,7 @@ use crate::config::Config;
 use crate::error::HeapError;
 use crate::executor::AnyExecutor;
 use crate::heap::Heap;
-use crate::memory::trim_malloc;
+use crate::memory::malloc;
 use crate::telemetry::Cause;
 use std::any::Any;
 use std::fmt;
@@ -156,6 +156,7 @@ impl Driver {
         let collector = self.heap.collector();
         let (is_manual, finished) = {
             let pacer = collector.pacer.lock();
+            self.requested = pacer.schedule.last_for(self.requested);
             (pacer.config().manual, pacer.schedule.finished())
         };
         let budget = if finished < self.requested { UNTIL_DONE } else { SLICE };
@@ -169,17 +170,21 @@ impl Driver {
         }
         match progress {
             Progress::Worked(_) | Progress::Busy => Next::Now,
-            Progress::HeldUp => Next::At(Instant::now() + collector.stragglers.retry_delay()),
+            Progress::HeldUp => Next::At(Instant::now() + collector.retry_delay()),
             Progress::Idle if is_manual => Next::WhenWoken,
             Progress::Idle => {
-                let work = self.idle.plan(&mut collector.pacer.lock());
+                let activity = collector.shared.activity();
+                let work = self.idle.plan(&mut collector.pacer.lock(), activity);
                 match work {
                     IdleWork::Collect => Next::Now,
                     IdleWork::Wait(time) => Next::At(time),
                     IdleWork::Sleep => Next::WhenWoken,
-                    IdleWork::Release => {
-                        collector.release_unused();
-                        trim_malloc();
+                    IdleWork::Release(kept) => {
+                        collector.release_unused(kept);
+                        Next::Now
+                    }
+                    IdleWork::Trim => {
+                        malloc::trim();
                         Next::WhenWoken
                     }
                 }

@@ -11,8 +11,9 @@
 use super::lock::Lock;
 use super::{Brand, Scope};
 use crate::memory::{Address, Region, Run};
-use crate::mutator::{Contents, Owner};
+use crate::mutator::{Contents, Owner, Phase};
 use crate::object::{Access, Managed, Meter, Relocator, Trace, Tracer};
+use crate::sync::Instant;
 use std::cell::UnsafeCell;
 use std::fmt;
 use std::marker::PhantomData;
@@ -20,15 +21,18 @@ use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
+/// In place of a marking's number: the contents were shown, and must be again.
+const STALE: u64 = u64::MAX;
+
 /// A field that holds any traced data, behind a lock. A panic does not poison it.
 ///
-/// The next stop goes through all the pointers in a mutex that was written to, so keep big tables
-/// in a [`GcVec`](crate::GcVec) or [`GcMap`](crate::GcMap).
+/// Once in each major cycle its pointers are copied out under the lock, which takes a millisecond or
+/// two for a million. A [`GcVec`](crate::GcVec) or [`GcMap`](crate::GcMap) is marked with no lock.
 pub struct GcMutex<T> {
     lock: Lock,
-    /// The last cycle to which the contents were shown. Relaxed: the lock guards all three.
+    /// The last marking to which the contents were shown. Relaxed: the lock guards all three.
     shown_in: AtomicU64,
-    /// The number of the minor collection for which the contents are in a log, and their address there.
+    /// The epoch in which the mutex was put in a log, and its address then.
     logged_for: AtomicU64,
     logged_at: AtomicUsize,
     value: UnsafeCell<T>,
@@ -51,6 +55,8 @@ impl<T> GcMutex<T> {
 
     /// The value, when nothing else can be using it.
     pub fn get_mut(&mut self) -> &mut T {
+        // The change will have no barrier.
+        *self.shown_in.get_mut() = 0;
         self.value.get_mut()
     }
 
@@ -72,6 +78,7 @@ impl<T: Trace> GcMutex<T> {
     where
         T: Managed<'gc>,
     {
+        let _hold = self.needs_showing(cx).then(|| self.prepare_to_show(cx, true));
         self.lock.acquire(cx.mutator.owner());
         self.guard(cx)
     }
@@ -81,6 +88,7 @@ impl<T: Trace> GcMutex<T> {
     where
         T: Managed<'gc>,
     {
+        let _hold = self.needs_showing(cx).then(|| self.prepare_to_show(cx, false));
         self.lock.acquire_unless_guarded(cx.mutator.owner()).then(|| self.guard(cx))
     }
 
@@ -88,15 +96,10 @@ impl<T: Trace> GcMutex<T> {
     #[inline]
     fn guard<'a, 'gc>(&'a self, cx: &'a Scope<'gc>) -> GcMutexGuard<'a, 'gc, T> {
         cx.mutator.begin_guard();
-        if T::HAS_POINTERS && cx.mutator.is_marking() {
-            let cycle = cx.mutator.shared.epoch.cycle();
-            let is_old = matches!(Region::of(Address::of(self)), Region::Old | Region::Large);
-            if is_old && self.shown_in.load(Relaxed) != cycle {
-                // SAFETY: this thread holds the lock.
-                cx.mutator.shade_all(Access::Snapshot(cycle), |tracer| unsafe {
-                    self.show(cycle, tracer)
-                });
-            }
+        if self.needs_showing(cx) {
+            self.show_to_marker(cx);
+        } else if T::HAS_POINTERS && cx.mutator.epoch().phase() == Phase::Arm {
+            self.note_armed(cx);
         }
         GcMutexGuard {
             held: Held { lock: &self.lock, cx },
@@ -112,21 +115,76 @@ impl<T: Trace> GcMutex<T> {
     unsafe fn show(&self, cycle: u64, tracer: &mut Tracer<'_>) {
         if self.shown_in.swap(cycle, Relaxed) != cycle {
             // SAFETY: by the contract.
-            unsafe { &*self.value.get() }.trace(tracer);
+            unsafe { self.trace_locked(tracer) };
         }
     }
 
-    /// The barrier. The caller holds the lock.
-    fn note_rewrite(&self, cx: &Scope<'_>) {
-        let next_minor = cx.mutator.shared.epoch.minors() + 1;
-        let is_old = cx.mutator.note_rewrite(Address::of(self), T::HAS_POINTERS);
-        let place = Run::at(Address::of(self.value.get()), size_of::<T>());
-        let logged = (self.logged_for.load(Relaxed), self.logged_at.load(Relaxed));
-        if is_old && T::HAS_POINTERS && logged != (next_minor, place.start.bits()) {
-            self.logged_for.store(next_minor, Relaxed);
-            self.logged_at.store(place.start.bits(), Relaxed);
-            // SAFETY: the mutex is old, and this thread holds its lock.
-            cx.mutator.remember_contents(unsafe { Contents::new(self.value.get()) });
+    /// # Safety
+    ///
+    /// The caller holds the lock.
+    unsafe fn trace_locked(&self, tracer: &mut Tracer<'_>) {
+        // The contents can change once the lock is free, so no part of them may be deferred.
+        let outer = tracer.enter(Run::default());
+        // SAFETY: by the contract.
+        unsafe { &*self.value.get() }.trace(tracer);
+        tracer.enter(outer);
+    }
+
+    /// Without the lock it may say so in vain, but never fails to.
+    #[inline]
+    fn needs_showing(&self, cx: &Scope<'_>) -> bool {
+        T::HAS_POINTERS
+            && cx.mutator.epoch().is_marking()
+            && self.shown_in.load(Relaxed) != cx.mutator.shared.marking()
+            && Region::of(Address::of(self)).is_old()
+    }
+
+    /// The marker skips a mutex that is locked, so it must not end before the holder has shown it.
+    #[cold]
+    fn prepare_to_show<'a>(&self, cx: &'a Scope<'_>, may_wait: bool) -> impl Sized + use<'a, T> {
+        if may_wait && self.shown_in.load(Relaxed) == STALE {
+            cx.mutator.shared.grey.wait_to_reshow();
+        }
+        cx.mutator.hold_marking()
+    }
+
+    /// The caller holds the lock.
+    #[cold]
+    fn show_to_marker(&self, cx: &Scope<'_>) {
+        let shared = &cx.mutator.shared;
+        let began = (self.shown_in.load(Relaxed) == STALE).then(Instant::now);
+        // SAFETY: this thread holds the lock.
+        let show = |tracer: &mut Tracer<'_>| unsafe { self.show(shared.marking(), tracer) };
+        if cx.mutator.shade_all(show) && !cx.mutator.epoch().pretenures() {
+            self.remember(cx);
+        }
+        began.into_iter().for_each(|began| shared.grey.note_reshow(began.elapsed()));
+    }
+
+    /// What a scope of the `Arm` phase puts in is not shaded. So the contents are shown again, to the
+    /// next holder or to the marker. The caller holds the lock.
+    #[cold]
+    fn note_armed(&self, cx: &Scope<'_>) {
+        if self.shown_in.load(Relaxed) == cx.mutator.shared.marking() {
+            self.shown_in.store(STALE, Relaxed);
+        }
+        if Region::of(Address::of(self)) != Region::Outside {
+            self.remember(cx);
+        }
+    }
+
+    /// Puts the mutex in the log, once in an epoch. It is in the heap, and the caller holds the lock.
+    fn remember(&self, cx: &Scope<'_>) {
+        let stamp = (cx.mutator.epoch().stamp(), Address::of(self).bits());
+        if (self.logged_for.load(Relaxed), self.logged_at.load(Relaxed)) != stamp {
+            self.logged_for.store(stamp.0, Relaxed);
+            self.logged_at.store(stamp.1, Relaxed);
+            // SAFETY: in a stop, no guard has the contents.
+            let relocate = |mutex: Address, relocator: &mut Relocator<'_>| unsafe {
+                (*(*mutex.as_ptr::<Self>()).value.get()).relocate(relocator);
+            };
+            // SAFETY: the thread holds the object, and `relocate` is for this type.
+            cx.mutator.remember_contents(unsafe { Contents::new(self, T::HAS_CELL, relocate) });
         }
     }
 }
@@ -149,14 +207,20 @@ unsafe impl<T: Trace> Trace for GcMutex<T> {
                 unsafe { self.show(cycle, tracer) };
                 self.lock.release(Owner::MARKER);
             }
-            // Its holder took it in this cycle, and shows the contents before the next stop.
+            // Its holder took it in this cycle, and shows the contents before marking can end.
             Access::Snapshot(_) => {}
+            Access::Locked => {
+                self.lock.acquire(Owner::MARKER);
+                // SAFETY: the lock is held.
+                unsafe { self.trace_locked(tracer) };
+                self.lock.release(Owner::MARKER);
+            }
         }
     }
 
     #[inline]
     fn relocate(&mut self, relocator: &mut Relocator<'_>) {
-        self.get_mut().relocate(relocator);
+        self.value.get_mut().relocate(relocator);
     }
 
     #[inline]
@@ -218,7 +282,10 @@ impl<T: Trace> DerefMut for GcMutexGuard<'_, '_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
         if self.external_before.is_none() {
-            self.mutex.note_rewrite(self.held.cx);
+            let (mutex, cx) = (self.mutex, self.held.cx);
+            if cx.mutator.note_rewrite(Address::of(mutex), T::HAS_POINTERS) {
+                mutex.remember(cx);
+            }
             self.external_before = Some(Meter::of(&**self));
         }
         // SAFETY: the guard holds the lock.

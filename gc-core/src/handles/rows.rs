@@ -144,6 +144,7 @@ impl<'gc, T: ?Sized + Thin> WeakSlot<'gc, T> {
     where
         T: super::ShallowCopy<'gc>,
     {
+        let _hold = cx.mutator.hold_marking();
         let target = cx.mutator.peek_weak(&self.0)?;
         // SAFETY: it is a `T`, and all that it reaches is whole until the scope ends. `clone` has
         // no scope, so it can leave a pointer only in its result, which is shaded.
@@ -170,7 +171,9 @@ impl<'gc, T: ?Sized + Thin> GcArray<'gc, T> {
 impl<'gc, T: ?Sized + Thin> WeakArray<'gc, T> {
     pub(super) fn allocate(cx: &Scope<'gc>, len: usize) -> Result<Self, AllocError> {
         // SAFETY: the elements are slots.
-        unsafe { cx.sequence(Shape::of_weak_array::<Self>(), len, Filling::Zeroed) }.map(Self::of)
+        unsafe { cx.sequence(Shape::of_weak_array::<Self>(), len, Filling::Zeroed) }
+            .inspect(|&array| cx.mutator.note_weak(array))
+            .map(Self::of)
     }
 
     #[inline]
@@ -191,6 +194,7 @@ impl<'gc, T: ?Sized> Weak<'gc, T> {
             (cell.value() + WORD).as_ptr::<Metadata>().write(target.metadata());
             cell
         };
+        cx.mutator.note_weak(cell);
         cx.mutator.write_weak(&cell.weak_slots()[0], Some(target.object()));
         Ok(Self::of(cell))
     }
@@ -216,6 +220,7 @@ pub(super) unsafe fn read_cell(cx: &Scope<'_>, cell: Object) -> Option<(Object, 
 fn ephemeron<Name>(cx: &Scope<'_>, slots: &[Slot]) -> Result<Object, AllocError> {
     // SAFETY: the shape is a sequence of slots, and slots own nothing.
     unsafe { cx.copy_in(Shape::of_ephemeron::<Name>(), slots) }
+        .inspect(|&it| cx.mutator.note_weak(it))
 }
 
 fn slot_of<T: ?Sized>(target: Gc<'_, T>) -> Slot {

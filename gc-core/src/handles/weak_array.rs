@@ -3,7 +3,7 @@
 use super::rows::WeakSlot;
 use super::{Brand, Gc, GcArray, Scope, Thin, or_panic, slot_at};
 use crate::error::AllocError;
-use crate::object::{Access, Managed, Object, Trace};
+use crate::object::{Managed, Object, Trace};
 use std::fmt;
 
 /// A fixed number of cells, each empty or pointing weakly to a `T`. Any thread may use them.
@@ -198,8 +198,8 @@ impl<'gc> AllocCopy<'gc> for str {
 
 /// The marker does not scan new objects, and these pointers may be in no other live one.
 fn shade_children<T: Trace>(cx: &Scope<'_>, copies: &[T]) {
-    if T::HAS_POINTERS && cx.mutator.is_marking() {
-        let access = Access::Snapshot(cx.mutator.shared.epoch.cycle());
-        cx.mutator.shade_all(access, |tracer| copies.iter().for_each(|copy| copy.trace(tracer)));
+    if T::HAS_POINTERS && cx.mutator.epoch().is_marking() {
+        // The copy is new, so the next minor collection remembers what it points to.
+        cx.mutator.shade_all(|tracer| copies.iter().for_each(|copy| copy.trace(tracer)));
     }
 }

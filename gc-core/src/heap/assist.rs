@@ -81,7 +81,7 @@ impl Assist {
         if claim.is_none() && collector.shared.load.is_overfull() {
             sleep(NAP);
         }
-        claim.is_some() && collector.minor(cause, Priority::Optional)
+        claim.is_some() && collector.minor_is_due(cause)
     }
 
     /// Runs what collections have queued, or wakes the driver to. See [`Cleanup::run`].
@@ -111,7 +111,9 @@ impl Assist {
     pub(super) fn catch_up(&self, collector: &Collector, cycle: u64, works: bool, site: Site) {
         if works {
             while !collector.has_come(Until::Cycle(cycle)) {
-                collector.major_step(UNTIL_DONE, Priority::Required);
+                if collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp {
+                    sleep(NAP);
+                }
             }
             collector.withdraw_stop();
         }

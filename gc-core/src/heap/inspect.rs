@@ -1,18 +1,21 @@
 //! Asking what is alive, and why.
 
 use super::Heap;
-use crate::collector::audit;
 use crate::handles::WeakRoot;
 use crate::inspect::{Census, Leaks, Paths};
+use std::panic::Location;
 
-/// Each of these stops the world while it walks all that is reachable, and panics inside a scope.
+/// Each of these walks all that is reachable while other threads go on, and panics inside a scope.
 /// See [`inspect`](crate::inspect).
 impl Heap {
     /// Counts what the roots reach, by type.
     #[must_use]
     #[track_caller]
     pub fn census(&self) -> Census {
-        self.request("census", |request| Census::of(&request.audit(audit::nodes)))
+        let site = Location::caller();
+        self.request("census", |request| {
+            Census::of(&request.snapshot(false, site, |it| it.into_nodes()))
+        })
     }
 
     /// Finds the shortest path from a root to a value. There is none if the value is unreachable.
@@ -26,9 +29,10 @@ impl Heap {
     #[track_caller]
     pub fn path_to<T: ?Sized>(&self, target: &WeakRoot<T>) -> Paths {
         target.cell.check_heap(&self.collector().shared.signal);
+        let site = Location::caller();
         self.request("path_to", |request| {
-            let (nodes, target) = request
-                .audit(|stopped, tables| audit::nodes_with_target(stopped, tables, &target.cell));
+            let (target, nodes) =
+                request.snapshot(false, site, |it| (it.target_of(&target.cell), it.into_nodes()));
             Paths::find(&nodes, |index| Some(index) == target)
         })
     }
@@ -41,9 +45,10 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn paths_to_type(&self, type_name: &str) -> Paths {
+        let site = Location::caller();
         self.request("paths_to_type", |request| {
-            let nodes = request.audit(audit::nodes);
-            Paths::find(&nodes, |index| nodes[index].type_name == type_name)
+            let nodes = request.snapshot(false, site, |it| it.into_nodes());
+            Paths::find(&nodes, |index| nodes[index].type_name == type_name && !nodes[index].is_new)
         })
     }
 
@@ -52,6 +57,9 @@ impl Heap {
     #[must_use]
     #[track_caller]
     pub fn leaks(&self) -> Leaks {
-        self.request("leaks", |request| Leaks::find(request.audit(audit::graph)))
+        let site = Location::caller();
+        self.request("leaks", |request| {
+            Leaks::find(request.snapshot(true, site, |it| it.into_graph()))
+        })
     }
 }

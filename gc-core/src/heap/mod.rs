@@ -78,10 +78,12 @@ impl Heap {
         )
     }
 
-    /// Empties the minor heap.
+    /// Empties the minor heap, and finds the new values that are dead.
+    ///
+    /// If the heap has been allocating straight in the major heap, that takes a major cycle too.
     #[track_caller]
     pub fn minor(&self) {
-        self.request("minor", |request| request.minor());
+        self.request("minor", |request| request.minor_or_round());
     }
 
     /// Makes a minor collection, and then about `bytes` of major work, in the open cycle or in a

@@ -2,14 +2,15 @@
 
 use super::assist::pay;
 use crate::cleanup::FirstPanic;
-use crate::collector::{Collector, Priority, Progress, Schedule, Tables, UNTIL_DONE};
+use crate::collector::audit::Snapshot;
+use crate::collector::{Audit, Collector, Priority, Progress, Schedule, Tables, UNTIL_DONE};
 use crate::config::Config;
 use crate::mutator::{Stopped, local};
 use crate::sync::sleep;
-use crate::telemetry::Cause;
+use crate::telemetry::{Cause, Site};
 use std::time::Duration;
 
-const NAP: Duration = Duration::from_micros(500);
+const LONGEST_NAP: Duration = Duration::from_millis(1);
 
 /// A thread that is in a scope of another heap may be what the scope in its way is waiting for.
 const MOST_WAIT_IN_SCOPE: Duration = Duration::from_secs(2);
@@ -21,10 +22,27 @@ pub(super) struct Request<'a> {
     pub(super) panics: FirstPanic,
 }
 
+/// Lets collection go on after an audit, even one that panics.
+struct Auditing<'a>(&'a Collector);
+
+impl Drop for Auditing<'_> {
+    fn drop(&mut self) {
+        self.0.pacer.lock().schedule.audit = Audit::Done;
+    }
+}
+
 impl Request<'_> {
     pub(super) fn minor(&mut self) {
         while !self.collector.minor(Cause::Request, Priority::Required) {
             self.wait_for_scope();
+        }
+    }
+
+    /// What would have been young and found dead is old if it was pretenured, and takes a cycle.
+    pub(super) fn minor_or_round(&mut self) {
+        self.minor();
+        if self.collector.pacer.lock().has_pretenured() {
+            self.finish(Schedule::request_round);
         }
     }
 
@@ -41,21 +59,53 @@ impl Request<'_> {
     pub(super) fn finish(&mut self, ask: fn(&mut Schedule, Cause) -> u64) {
         let pacer = &self.collector.pacer;
         let cycle = ask(&mut pacer.lock().schedule, Cause::Request);
-        while pacer.lock().schedule.finished() < cycle {
-            if self.collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp {
-                self.wait_for_scope();
-            }
-            self.collector.cleanup.run_destructors(false, &mut self.panics);
-        }
+        self.work_until(|| pacer.lock().schedule.is_over(cycle));
     }
 
     /// Calls `look` in a stop in which every object is old, and no sweep is in progress.
-    pub(super) fn audit<R>(&mut self, look: impl Fn(&Stopped<'_>, &Tables) -> R) -> R {
+    pub(super) fn audit<R>(&mut self, look: impl Fn(&Stopped<'_>, &mut Tables) -> R) -> R {
         loop {
             match self.collector.audit(&look) {
                 Some(seen) => return seen,
                 None => self.wait_for_scope(),
             }
+        }
+    }
+
+    /// Walks the heap beside the mutators, and gives `study` what it found.
+    pub(super) fn snapshot<R>(
+        &mut self,
+        keeps_pointers: bool,
+        site: Site,
+        study: impl FnOnce(Snapshot<'_>) -> R,
+    ) -> R {
+        let collector = self.collector;
+        let swap = |from, to| {
+            let audit = &mut collector.pacer.lock().schedule.audit;
+            let is_due = *audit == from;
+            *audit = if is_due { to } else { *audit };
+            is_due
+        };
+        self.work_until(|| swap(Audit::None, Audit::Wanted));
+        let auditing = Auditing(collector);
+        self.work_until(|| swap(Audit::Ready, Audit::Ready));
+        let result = study(collector.snapshot(keeps_pointers, site, || {
+            swap(Audit::Ready, Audit::FlushWanted);
+            self.work_until(|| swap(Audit::Ready, Audit::Ready));
+        }));
+        drop(auditing);
+        self.work_until(|| !swap(Audit::Done, Audit::Done));
+        result
+    }
+
+    fn work_until(&mut self, is_done: impl Fn() -> bool) {
+        while !is_done() {
+            if self.collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp
+                && !is_done()
+            {
+                self.wait_for_scope();
+            }
+            self.collector.cleanup.run_destructors(false, &mut self.panics);
         }
     }
 
@@ -72,8 +122,10 @@ impl Request<'_> {
     }
 
     fn wait_for_scope(&self) {
-        let Some(straggler) = self.collector.stragglers.lasting() else { return };
-        if straggler.since.elapsed() >= MOST_WAIT_IN_SCOPE && local::any_open_scope(|_| true) {
+        if let Some(straggler) = self.collector.stragglers.lasting()
+            && straggler.since.elapsed() >= MOST_WAIT_IN_SCOPE
+            && local::any_open_scope(|_| true)
+        {
             self.collector.withdraw_stop();
             panic!(
                 "a collection was asked for inside a scope of another heap, and the scope at {} \
@@ -81,6 +133,6 @@ impl Request<'_> {
                 straggler.site
             );
         }
-        sleep(NAP);
+        sleep(self.collector.retry_delay().min(LONGEST_NAP));
     }
 }

@@ -28,7 +28,7 @@ unsafe impl<T: Trace, const N: usize> Trace for [T; N] {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
         if T::HAS_POINTERS {
-            self.iter().for_each(|item| item.trace(tracer));
+            tracer.items(self, self.iter());
         }
     }
 

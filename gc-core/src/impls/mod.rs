@@ -65,7 +65,7 @@ macro_rules! container {
                 }
                 if T::HAS_POINTERS {
                     let $this = self;
-                    $items.for_each(|item| T::trace(item, tracer));
+                    tracer.items::<Self, T>(self, $items);
                 }
             }
 

@@ -33,7 +33,7 @@ pub struct TypeCount {
 impl Census {
     pub(crate) fn of(nodes: &[Node]) -> Census {
         let mut rows = HashMap::new();
-        for &Node { type_name, bytes, .. } in nodes {
+        for &Node { type_name, bytes, .. } in nodes.iter().filter(|node| !node.is_new) {
             let row = rows.entry(type_name).or_insert(TypeCount { type_name, count: 0, bytes: 0 });
             row.count += 1;
             row.bytes += bytes;

@@ -6,8 +6,9 @@
 //! | Why is this still alive? | [`Heap::path_to`], [`Heap::paths_to_type`] | [`Paths`] |
 //! | What keeps itself alive? | [`Heap::leaks`] | [`Leaks`] |
 //!
-//! They cost nothing until they are called. Each call then stops the world while it copies the
-//! graph of reachable objects, so it takes time and memory in proportion to their number.
+//! They cost nothing until they are called. Each call then copies the graph of reachable objects,
+//! so it takes time and memory in proportion to their number. Other threads go on meanwhile, but
+//! nothing is freed. The counts are those of the moment at which the walk began.
 //!
 //! ```
 //! use gc_core::{Config, Heap};

@@ -63,6 +63,23 @@ impl Bitmap {
         }
     }
 
+    /// Clears the bits of `run`. No other thread may be writing.
+    #[inline]
+    pub(crate) fn clear_run(&self, mut run: Run) {
+        while !run.is_empty() {
+            let (word, bit) = self.locate(run.start);
+            let count = (run.bytes() / WORD).min(64 - bit);
+            word.store(word.load(Relaxed) & !(ones(count) << bit), Relaxed);
+            run.start = run.start + count * WORD;
+        }
+    }
+
+    /// The first set bit of `within`.
+    #[inline]
+    pub(crate) fn first_set(&self, within: Run) -> Option<Address> {
+        self.find(within, 0)
+    }
+
     /// Clears the bitmap, and returns what it was. No other thread may be writing.
     pub(crate) fn take_copy(&self) -> Box<Bitmap> {
         let copy = Bitmap::boxed();
@@ -78,7 +95,7 @@ impl Bitmap {
         }
     }
 
-    /// Clears and visits the bits that are not in `kept`. No other thread may be writing.
+    /// Clears and visits the bits that are not in `kept`.
     pub(crate) fn drain_except(
         &self,
         kept: &Bitmap,
@@ -89,7 +106,7 @@ impl Bitmap {
             let all = word.load(Relaxed);
             let mut drained = all & !kept.load(Relaxed);
             if drained != 0 {
-                word.store(all & !drained, Relaxed);
+                word.fetch_and(!drained, Relaxed);
             }
             while drained != 0 {
                 visit(chunk + (index * 64 + drained.trailing_zeros() as usize) * WORD);

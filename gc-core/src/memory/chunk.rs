@@ -34,26 +34,36 @@ impl ChunkHeader {
 
 /// Owns a header and the body after it: [`CHUNK_BYTES`] in all, or a multiple for a large object.
 #[derive(Debug)]
-pub(crate) struct Chunk(Mapping);
+pub(crate) struct Chunk {
+    mapping: Mapping,
+    /// The bytes that the last sweep kept in it, if it was swept since it was last empty.
+    pub(crate) kept: Option<usize>,
+    /// Whether an evacuation has had to leave it, and little has died in it since.
+    pub(crate) is_pinned: bool,
+}
 
 impl Chunk {
+    fn new(mapping: Mapping) -> Chunk {
+        Chunk { mapping, kept: None, is_pinned: false }
+    }
+
     /// Maps one chunk with a body of at least `bytes`.
     pub(crate) fn map_with_body(bytes: usize) -> io::Result<Chunk> {
         let total = bytes
             .checked_add(CHUNK_HEADER_BYTES)
             .and_then(|total| total.checked_next_multiple_of(CHUNK_BYTES))
             .ok_or(io::ErrorKind::OutOfMemory)?;
-        map(total, total >= 2 * HUGE_PAGE_BYTES).map(Chunk)
+        map(total, total >= 2 * HUGE_PAGE_BYTES).map(Chunk::new)
     }
 
     /// Maps `count` ordinary chunks, lowest first.
     pub(crate) fn map_many(count: usize, huge_pages: bool) -> io::Result<Vec<Chunk>> {
         let mut whole = map(count * CHUNK_BYTES, huge_pages)?;
-        Ok((0..count).map(|_| Chunk(whole.split_front(CHUNK_BYTES))).collect())
+        Ok((0..count).map(|_| Chunk::new(whole.split_front(CHUNK_BYTES))).collect())
     }
 
     pub(crate) fn start(&self) -> Address {
-        self.0.run().start
+        self.mapping.run().start
     }
 
     pub(crate) fn header(&self) -> &ChunkHeader {
@@ -62,11 +72,15 @@ impl Chunk {
     }
 
     pub(crate) fn body(&self) -> Run {
-        Run { start: self.start() + CHUNK_HEADER_BYTES, end: self.0.run().end }
+        Run { start: self.start() + CHUNK_HEADER_BYTES, end: self.mapping.run().end }
+    }
+
+    pub(crate) fn region(&self) -> Region {
+        Region::of(self.start())
     }
 
     pub(crate) fn assign(&self, region: Region) {
-        region.assign(self.0.run());
+        region.assign(self.mapping.run());
     }
 }
 

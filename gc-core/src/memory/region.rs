@@ -25,6 +25,10 @@ pub(crate) enum Region {
     Old = 2,
     /// Old, with a mapping to itself, and never moved.
     Large = 3,
+    /// Old since the open cycle began, which keeps all of it whatever its marks say.
+    Black = 4,
+    /// Old, and chosen for evacuation, so pointers into it are remembered.
+    Candidate = 5,
 }
 
 impl Region {
@@ -33,18 +37,34 @@ impl Region {
 
     #[inline]
     pub(crate) fn of(address: Address) -> Region {
-        // Acquire: pairs with `assign`, so that a chunk that turns old is seen with its marks.
+        // Acquire: pairs with `assign`.
         match entry(address).map_or(0, |entry| entry.load(Acquire)) {
             1 => Region::Young,
             2 => Region::Old,
             3 => Region::Large,
+            4 => Region::Black,
+            5 => Region::Candidate,
             _ => Region::Outside,
         }
     }
 
     #[inline]
     pub(crate) fn is_old(self) -> bool {
-        matches!(self, Region::Old | Region::Large)
+        self as u8 >= Region::Old as u8
+    }
+
+    /// Whether the open cycle keeps what lies there, marked or not.
+    #[inline]
+    pub(crate) fn is_new(self) -> bool {
+        matches!(self, Region::Young | Region::Black)
+    }
+
+    /// Keeps the chunk round `address` from being evacuated, if it was to be. Only for marking.
+    #[inline]
+    pub(crate) fn pin(address: Address) {
+        if Region::of(address) == Region::Candidate {
+            Region::Old.assign(Run::at(address.align_down(CHUNK_BYTES), CHUNK_BYTES));
+        }
     }
 
     pub(super) fn assign(self, chunks: Run) {

@@ -12,18 +12,19 @@ const WORDS_AT_ONCE: usize = 64;
 ///
 /// # Safety
 ///
-/// `value` can be read, and nothing writes to it meanwhile.
+/// `value` can be read. Another thread may be writing to it, and a word may then be torn.
 pub(crate) unsafe fn scan_words(value: *const [u8], mut visit: impl FnMut(usize)) {
     let (mut next, mut left) = (value.cast::<u8>(), value.len() / WORD);
     let mut buffer = MaybeUninit::<[usize; WORDS_AT_ONCE]>::uninit();
     while left > 0 {
         let (copy, count) = (buffer.as_mut_ptr().cast::<usize>(), left.min(WORDS_AT_ONCE));
-        // SAFETY: the bytes are within `value` and fit the buffer, and the copy is untyped. The
-        // assembly stands for code that fills the buffer with integers of its own choice: the
-        // compiler must assume that it did, and nothing unsafe rests on which they are.
+        // SAFETY: the bytes are within `value` and fit the buffer. The compiler cannot see which
+        // function copies them, so the call stands for any machine code that fills the buffer with
+        // integers, and nothing unsafe rests on which they are.
         let words = unsafe {
-            next.copy_to_nonoverlapping(copy.cast(), count * WORD);
-            std::arch::asm!("/* {0} */", in(reg) copy, options(nostack, preserves_flags));
+            let mut copy_bytes: unsafe extern "C" fn(_, _, _) -> _ = libc::memcpy;
+            std::arch::asm!("/* {0} */", inout(reg) copy_bytes, options(nostack, preserves_flags));
+            copy_bytes(copy.cast(), next.cast(), count * WORD);
             std::slice::from_raw_parts(copy, count)
         };
         words.iter().copied().for_each(&mut visit);

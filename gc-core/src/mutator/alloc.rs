@@ -1,14 +1,13 @@
-//! Allocation: a pointer bump, what to do when there is no room for one, and its undoing.
+//! Allocation: a pointer bump, or a place in the major heap for what is too big.
 
 #![allow(unsafe_code)]
 
-use super::log::ScopeLog;
-use super::{Droppable, Events, Flag, Log, Mutator, Phase};
+use super::{Droppable, Events, Flag, Mutator};
 use crate::cleanup::{Registered, Timing};
 use crate::error::AllocError;
 use crate::memory::{Address, Run};
-use crate::object::{DeadValues, Filler, Footprint, Kind, Object, Shape, Vacant};
-use crate::space::{Block, Large, MAX_YOUNG_BYTES};
+use crate::object::{Footprint, Kind, Object, Shape, Vacant};
+use crate::space::{Large, MAX_YOUNG_BYTES};
 
 /// What a finaliser's closure and its table entry take, roughly.
 const REGISTRATION_BYTES: usize = 128;
@@ -42,7 +41,7 @@ impl Mutator {
     ) -> Option<Object> {
         let (mut room, bytes) = (self.cursor.get(), footprint.reserved());
         if bytes > MAX_YOUNG_BYTES || room + bytes > self.limit.get() {
-            if bytes > MAX_YOUNG_BYTES || !self.refill() {
+            if bytes > MAX_YOUNG_BYTES || !self.refill(bytes) {
                 // SAFETY: by the contract.
                 return unsafe { self.allocate_old(shape, len, filling) };
             }
@@ -63,42 +62,6 @@ impl Mutator {
     pub(crate) fn refusal(&self) -> AllocError {
         // Cloned, since the destructor of a refused value may have asked already.
         self.log.borrow().refusal.clone().expect("an allocation has just failed")
-    }
-
-    /// Moves on to an empty block, if there is one to be had.
-    #[cold]
-    #[inline(never)]
-    fn refill(&self) -> bool {
-        let log = &mut *self.log.borrow_mut();
-        let spare = log.spare_blocks.pop();
-        let Some(block) = spare.or_else(|| self.shared.spaces.lock().take_block().ok()) else {
-            return false;
-        };
-        if !self.has_seen(Events::REFILLED) {
-            log.scope.head = Run { start: self.scope_start.get(), end: self.limit.get() };
-            log.scope.first_new_block = log.blocks.len();
-        }
-        log.scope.left_behind += self.cursor.get() - self.scope_start.get();
-        self.note(Events::REFILLED);
-        self.seal_block();
-        block.set_index(log.blocks.len());
-        log.blocks.push(block);
-        self.allocate_in(block.body());
-        true
-    }
-
-    /// Makes the current block walkable to its end, and gives up the rest of it.
-    pub(super) fn seal_block(&self) {
-        // SAFETY: this is the unused part of the thread's own block.
-        unsafe { Vacant::claim(Run { start: self.cursor.get(), end: self.limit.get() }) }
-            .fill(Filler::Fragment);
-        self.allocate_in(Run::default());
-    }
-
-    fn allocate_in(&self, free: Run) {
-        self.cursor.set(free.start);
-        self.scope_start.set(free.start);
-        self.limit.set(free.end);
     }
 
     /// # Safety
@@ -127,6 +90,8 @@ impl Mutator {
         } else {
             spaces.take_exactly(bytes).map(place)
         };
+        // Under the lock, so that no sweep can begin before the object is marked.
+        placed.iter().for_each(|object| object.register(self.allocates_black(&spaces)));
         drop(spaces);
 
         let log = &mut *self.log.borrow_mut();
@@ -144,12 +109,8 @@ impl Mutator {
             // SAFETY: by the contract.
             unsafe { fill(object, footprint, filling) };
         }
-        object.register(self.shared.epoch.phase() != Phase::Rest);
-        let is_born_with_pointers = shape.kind != Kind::Leaf && filling == Filling::Written;
-        if is_born_with_pointers {
+        if shape.kind != Kind::Leaf && filling == Filling::Written {
             self.note(Events::ESCAPED);
-        }
-        if is_born_with_pointers || shape.kind == Kind::WeakCells {
             log.born_old.push(object);
         }
         log.unpublished.old += bytes;
@@ -158,64 +119,11 @@ impl Mutator {
         Some(object)
     }
 
-    /// Frees the objects of a scope from which none has escaped. Returns the values to drop.
-    #[inline]
-    pub(super) fn rewind(&self, log: &mut Log, scope: &ScopeLog) -> Option<Box<DeadValues>> {
-        let mut dead = (scope.droppables > 0).then(DeadValues::recycled);
-        if let Some(dead) = &mut dead {
-            for droppable in log.droppables.drain(log.droppables.len() - scope.droppables..) {
-                // SAFETY: nothing escaped, so the value is dead, and draining forgets it.
-                unsafe { dead.take(droppable.object) };
-            }
-        }
-        let used = self.recent();
-        self.cursor.set(used.start);
-        if self.has_seen(Events::CHECKED) || cfg!(gc_asan) {
-            let earlier = if self.has_seen(Events::REFILLED) {
-                &log.blocks[scope.first_new_block..]
-            } else {
-                &[]
-            };
-            for run in earlier.iter().map(|block| block.body()).chain([scope.head, used]) {
-                // SAFETY: only the scope's objects lie here, and nothing points to them.
-                unsafe { Vacant::claim(run) }.poison();
-            }
-        }
-        if self.has_seen(Events::REFILLED) {
-            self.rewind_blocks(log, scope);
-        }
-        dead
-    }
-
-    fn rewind_blocks(&self, log: &mut Log, scope: &ScopeLog) {
-        let mut kept = scope.first_new_block;
-        if scope.head.bytes() >= Block::BYTES / 2 {
-            self.allocate_in(scope.head);
-        } else {
-            // Back at the end of a block, every later scope would have to refill too.
-            // SAFETY: only the scope's objects lay here.
-            unsafe { Vacant::claim(scope.head) }.fill(Filler::Fragment);
-            log.unpublished.young += scope.head.bytes();
-            self.allocate_in(log.blocks[kept].body());
-            kept += 1;
-        }
-        log.spare_blocks.extend(log.blocks.drain(kept..));
-        let excess = log
-            .spare_blocks
-            .len()
-            .saturating_sub(self.shared.load.minor_heap_size() / Block::BYTES);
-        if excess > 0 {
-            // A driver should return these to the OS if they stay unused.
-            self.note(Events::CHANGED);
-            self.shared.spaces.lock().nursery.give_back(log.spare_blocks.drain(..excess));
-        }
-    }
-
     /// Notes a new value that has a destructor, or owns `external` bytes outside the heap.
     pub(crate) fn note_owner(&self, object: Object, external: usize) {
         let (log, external) = (&mut *self.log.borrow_mut(), external.min(MAX_EXTERNAL_BYTES));
         self.note(Events::LOGGED);
-        if !object.is_young() {
+        if !self.recent().contains(object.header_address()) {
             log.unpublished.old_external += external;
         } else if object.shape().has_destructor() {
             let minor_part = external.min(self.shared.load.external_minor_max());
@@ -225,6 +133,19 @@ impl Mutator {
             log.scope.old_external += external - minor_part;
         } else {
             log.scope.old_external += external;
+        }
+    }
+
+    /// Notes a new weak cell, weak array or ephemeron.
+    pub(crate) fn note_weak(&self, object: Object) {
+        let log = &mut *self.log.borrow_mut();
+        self.note(Events::LOGGED);
+        if self.recent().contains(object.header_address()) {
+            log.weak.push(object);
+            log.scope.weak += 1;
+        } else {
+            // No rewind frees it.
+            log.weak.insert(log.weak.len() - log.scope.weak, object);
         }
     }
 

@@ -102,7 +102,8 @@ impl Mutator {
         if may_rewind && !self.has_seen(Events::ESCAPED) {
             exit.dead = self.rewind(log, &scope);
         } else {
-            self.scope_start.set(self.cursor.get());
+            self.keep(log);
+            log.kept_external += usage.young_external;
             log.unpublished.young += usage.young;
             log.unpublished.young_external += usage.young_external;
             log.unpublished.old_external += usage.old_external;
@@ -115,6 +116,11 @@ impl Mutator {
         if log.unpublished.total() >= PUBLISH_BYTES {
             self.publish(log);
             exit.is_minor_due = self.shared.load.is_full(Usage::default(), log.published);
+            if exit.is_minor_due && self.epoch().pretenures() {
+                log.published = 0;
+                log.born_old.clear();
+                self.hand_over_entries(log);
+            }
         }
         exit
     }

@@ -8,7 +8,8 @@
 //! Of two such fences one comes first, so the entrant sees `CLOSED` or the stopper sees the entrant.
 //! A stopper that is the only member needs none: the members' lock orders any later join.
 
-use crate::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
+use super::Epoch;
+use crate::sync::atomic::{AtomicU64, AtomicUsize};
 use crate::sync::{Condvar, Fences, Instant, Mutex, yield_now};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
@@ -46,6 +47,11 @@ impl Presence {
         Some(self.serial.load(Acquire)).filter(|serial| serial % 2 == 1)
     }
 
+    /// A hint, which orders nothing.
+    pub(super) fn serial(&self) -> u64 {
+        self.serial.load(Relaxed)
+    }
+
     #[inline]
     pub(crate) fn leave(&self) {
         // Release: pairs with `visit`.
@@ -55,7 +61,8 @@ impl Presence {
 
 #[derive(Default)]
 pub(crate) struct Gate {
-    flags: AtomicU8,
+    /// The flags, and above them the epoch.
+    flags: AtomicU64,
     fences: Fences,
     /// Those that found the gate closed and have yet to get in. Only fairness rests on it.
     waiting: AtomicUsize,
@@ -64,24 +71,24 @@ pub(crate) struct Gate {
 }
 
 impl Gate {
-    /// Enters unless any flag is set. The thread is outside.
+    /// Enters unless any flag is set, or `epoch` is over. The thread is outside.
     #[inline]
-    pub(crate) fn pass_quickly(&self, presence: &Presence) -> bool {
-        self.pass_unless(u8::MAX, presence)
+    pub(crate) fn pass_quickly(&self, presence: &Presence, epoch: impl FnOnce() -> Epoch) -> bool {
+        self.pass_if(|flags| flags == epoch().0, presence)
     }
 
     /// Enters unless the gate is closed. The thread is outside.
     pub(crate) fn try_pass(&self, presence: &Presence) -> bool {
-        self.pass_unless(Flag::Closed as u8, presence)
+        self.pass_if(|flags| flags & Flag::Closed as u64 == 0, presence)
     }
 
     #[inline]
-    fn pass_unless(&self, flags: u8, presence: &Presence) -> bool {
+    fn pass_if(&self, allows: impl FnOnce(u64) -> bool, presence: &Presence) -> bool {
         presence.serial.store(presence.serial.load(Relaxed) + 1, Relaxed);
         // Pairs with the fence in `fence_entrants`.
         self.fences.light();
         // Acquire: pairs with `open`, so that the scope sees all that the last stop did.
-        let passed = self.flags.load(Acquire) & flags == 0;
+        let passed = allows(self.flags.load(Acquire));
         if !passed {
             presence.leave();
         }
@@ -121,32 +128,43 @@ impl Gate {
 
     /// After `close` and this, a thread whose presence shows no visit stays outside until `open`.
     pub(super) fn fence_entrants(&self) {
-        // Pairs with the fence in `pass_unless`.
+        // Pairs with the fence in `pass_if`.
         self.fences.heavy();
     }
 
     pub(super) fn open(&self) {
-        // Release: pairs with `pass_unless`. The other writes to the flags are all
+        // Release: pairs with `pass_if`. The other writes to the flags are all
         // read-modify-writes, which carry it on.
-        self.flags.fetch_and(!(Flag::Closed as u8), Release);
+        self.flags.fetch_and(!(Flag::Closed as u64), Release);
         // A thread that saw the gate closed under this lock is waiting by now.
         drop(self.parked.lock());
         self.opened.notify_all();
     }
 
+    pub(crate) fn epoch(&self) -> Epoch {
+        // Acquire: pairs with `advance`, so that a scope sees what was prepared for its epoch.
+        Epoch(self.flags.load(Acquire) & !0xff)
+    }
+
+    /// Only the holder of the stopper calls it.
+    pub(super) fn advance(&self, epoch: Epoch) {
+        // Release: pairs with `epoch`.
+        self.flags.fetch_xor(self.epoch().0 ^ epoch.0, Release);
+    }
+
     /// A hint, which orders nothing.
     #[inline]
     pub(crate) fn has(&self, flag: Flag) -> bool {
-        self.flags.load(Relaxed) & flag as u8 != 0
+        self.flags.load(Relaxed) & flag as u64 != 0
     }
 
     /// Returns whether the flag was set before.
     pub(crate) fn set(&self, flag: Flag, on: bool) -> bool {
         let before = match on {
-            true => self.flags.fetch_or(flag as u8, Relaxed),
-            false => self.flags.fetch_and(!(flag as u8), Relaxed),
+            true => self.flags.fetch_or(flag as u64, Relaxed),
+            false => self.flags.fetch_and(!(flag as u64), Relaxed),
         };
-        before & flag as u8 != 0
+        before & flag as u64 != 0
     }
 }
 

@@ -6,6 +6,9 @@ use crate::config::Config;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
+/// Copying this much takes a few milliseconds, if all of it is small and alive.
+const BURST_BYTES: usize = 3 << 20;
+
 /// What one thread has not yet added to the shared [`Load`], in bytes.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Usage {
@@ -36,6 +39,10 @@ pub(crate) struct Load {
     bypassed: AtomicUsize,
 
     // Since the heap was made.
+    /// What has become old without being copied.
+    tenured: AtomicU64,
+    /// The part of that which was never young.
+    pretenured: AtomicU64,
     allocated_old: AtomicU64,
     old_external: AtomicU64,
 
@@ -89,6 +96,23 @@ impl Load {
         self.old_external.fetch_add(bytes as u64, Relaxed);
     }
 
+    pub(super) fn add_tenured(&self, bytes: usize) {
+        self.tenured.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub(super) fn add_pretenured(&self, bytes: usize) {
+        self.add_tenured(bytes);
+        self.pretenured.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub(crate) fn pretenured(&self) -> u64 {
+        self.pretenured.load(Relaxed)
+    }
+
+    pub(crate) fn tenured(&self) -> u64 {
+        self.tenured.load(Relaxed)
+    }
+
     pub(super) fn add_allocated_old(&self, bytes: usize) {
         self.allocated_old.fetch_add(bytes as u64, Relaxed);
     }
@@ -113,8 +137,15 @@ impl Load {
         self.threads.load(Relaxed)
     }
 
+    /// Whether so much has piled up that it is worth finding out how much of it is alive.
+    pub(crate) fn is_burst(&self) -> bool {
+        let young = self.young.load(Relaxed) + self.young_external.load(Relaxed);
+        young > (self.budget.load(Relaxed) / 2 * 3).min(BURST_BYTES)
+            || self.bypassed.load(Relaxed) > (2 * self.bypass_budget.load(Relaxed)).min(BURST_BYTES)
+    }
+
     /// Starts afresh after a minor collection, and returns the young load that it had.
-    pub(super) fn reset(&self, threads: usize) -> usize {
+    pub(crate) fn reset(&self, threads: usize) -> usize {
         self.threads.store(threads, Relaxed);
         self.young_external.store(0, Relaxed);
         self.bypassed.store(0, Relaxed);

@@ -3,8 +3,8 @@
 use super::{Contents, OldSlot, Usage};
 use crate::cleanup::Registered;
 use crate::error::AllocError;
-use crate::memory::Run;
-use crate::object::Object;
+use crate::memory::{Address, Run};
+use crate::object::{Object, Vacant};
 use crate::root::RootSlot;
 use crate::space::Block;
 use std::sync::Arc;
@@ -36,6 +36,7 @@ pub(super) struct ScopeLog {
     /// The young bytes in the blocks that it has left.
     pub(super) left_behind: usize,
     pub(super) droppables: usize,
+    pub(super) weak: usize,
     pub(super) young_external: usize,
     pub(super) old_external: usize,
 }
@@ -45,14 +46,22 @@ pub(crate) struct Log {
     /// The blocks that hold young objects. The last is being filled.
     pub(crate) blocks: Vec<Block>,
     /// Empty blocks, kept to spare a lock.
-    pub(crate) spare_blocks: Vec<Block>,
+    pub(super) spare_blocks: Vec<Block>,
+    /// While pretenuring: free runs of the major heap. Each starts with a filler, so can be dropped.
+    pub(super) spare_buffers: Vec<Vacant>,
+    /// Those that the open scope has left: from where it began, and with where it got to.
+    pub(super) used_buffers: Vec<(Run, Address)>,
     pub(crate) droppables: Vec<Droppable>,
+    /// What those of ended scopes own outside the heap.
+    pub(crate) kept_external: usize,
+    /// New weak cells, weak arrays and ephemerons.
+    pub(crate) weak: Vec<Object>,
 
     // The remembered set: old places that may point to young objects.
     pub(crate) slots: Vec<OldSlot>,
     pub(crate) weak_slots: Vec<OldSlot>,
     pub(crate) mutexes: Vec<Contents>,
-    /// Objects that were born old, and either with pointers in them or weak.
+    /// Objects that were born old, with pointers in them.
     pub(crate) born_old: Vec<Object>,
 
     pub(crate) roots: Vec<Arc<RootSlot>>,
@@ -89,10 +98,19 @@ impl Log {
         self.counted_slots = self.slots.len();
     }
 
+    pub(super) fn forget_remembered(&mut self) {
+        self.counted_slots = 0;
+        self.slots.clear();
+        self.weak_slots.clear();
+        self.mutexes.clear();
+        self.born_old.clear();
+    }
+
     /// Gives back the memory of a burst. The lists are empty.
     pub(super) fn shrink(&mut self) {
         self.counted_slots = 0;
         self.droppables.shrink_to(KEPT_ENTRIES);
+        self.weak.shrink_to(KEPT_ENTRIES);
         self.slots.shrink_to(KEPT_ENTRIES);
         self.weak_slots.shrink_to(KEPT_ENTRIES);
         self.mutexes.shrink_to(KEPT_ENTRIES);

@@ -2,32 +2,41 @@
 
 mod alloc;
 mod barrier;
+mod buffer;
+mod epoch;
 mod exit;
 mod expunge;
 mod gate;
+mod grey;
+mod handover;
 mod load;
 pub(crate) mod local;
 mod log;
 mod owner;
 mod remembered;
 mod roots;
+mod shade;
 mod shared;
 mod stop;
 
 pub(crate) use alloc::Filling;
+pub(crate) use epoch::{Epoch, Phase};
 pub(crate) use exit::{ScopeExit, TICK_BYTES};
 pub(crate) use expunge::ExpungeQueue;
 pub(crate) use gate::{Flag, Gate, Queued};
+pub(crate) use grey::Batch;
+use grey::Grey;
+pub(crate) use handover::Handover;
 pub(crate) use local::OpenScope;
 pub(crate) use log::{Droppable, Log};
 pub(crate) use owner::Owner;
 use remembered::LogCell;
-pub(crate) use remembered::{Contents, OldSlot};
-pub(crate) use shared::{Phase, Shared};
+pub(crate) use remembered::{Contents, OldSlot, outermost};
+pub(crate) use shared::Shared;
 pub(crate) use stop::{Stopped, Stopper, Straggler};
 
 use crate::memory::Address;
-use crate::sync::{AtomicRef, alert};
+use crate::sync::{self, AtomicRef, alert};
 use crate::telemetry::Site;
 use gate::Presence;
 use load::{Load, Usage};
@@ -72,11 +81,15 @@ pub(crate) struct Mutator {
     /// the whole would then wait for that store, and so for every cache miss before it.
     events: Cell<u8>,
     presence: Presence,
+    /// That of the open scope, or else of the last. Relaxed: the gate orders a change by a stop.
+    epoch: AtomicU64,
     /// Where the open scope was entered. Relaxed, like the next two: only reports rest on them.
     site: AtomicRef<Location<'static>>,
     /// The young bytes of ended scopes.
     allocated: AtomicU64,
     pub(crate) shared: Arc<Shared>,
+    /// The same as `epoch`, for the collector to read.
+    joined: sync::atomic::AtomicU64,
     /// The last visit that made a stop give up.
     blocking_visit: AtomicU64,
     /// Marks the `GcMutex`es that this thread holds.
@@ -98,6 +111,8 @@ impl Mutator {
             scope_start: Cell::default(),
             events: Cell::new(0),
             presence: Presence::default(),
+            epoch: AtomicU64::new(Epoch::NONE.0),
+            joined: sync::atomic::AtomicU64::new(Epoch::NONE.0),
             site: AtomicRef::new(Location::caller()),
             allocated: AtomicU64::new(0),
             shared,
@@ -118,7 +133,8 @@ impl Mutator {
     /// Opens an outermost scope, if there is nothing special to do first.
     #[inline]
     fn enter_quickly(&self, site: Site) -> bool {
-        let entered = !self.is_inside() && self.shared.gate.pass_quickly(&self.presence);
+        let entered =
+            !self.is_inside() && self.shared.gate.pass_quickly(&self.presence, || self.epoch());
         if entered {
             self.site.set(site);
         }
@@ -134,6 +150,10 @@ impl Mutator {
             return false;
         }
         self.site.set(site);
+        let epoch = gate.epoch();
+        if epoch != self.epoch() {
+            self.answer_handshake(epoch);
+        }
         if gate.has(Flag::Checked) {
             self.note(Events::CHECKED);
         }

@@ -4,8 +4,9 @@
 
 use super::Log;
 use crate::memory::{Address, Run};
-use crate::object::{Exclusive, Object, Relocator, Slot, Trace};
+use crate::object::{Exclusive, Object, Relocator, Slot, Trace, Tracer};
 use std::cell::RefCell;
+use std::cmp::Reverse;
 use std::ops::Deref;
 
 /// A slot of an old object, which a thread held when it wrote there.
@@ -27,40 +28,62 @@ impl OldSlot {
     /// Not for a slot that lies in rewritten [`Contents`], since it may have vanished.
     #[inline]
     pub(crate) fn get(self, _: Exclusive<'_>) -> &Slot {
-        // SAFETY: the next stop empties the log, and nothing frees or moves the object before it.
+        // SAFETY: the next stop or handshake empties the log, and nothing frees or moves the object
+        // before it. An evacuation keeps slots for longer, and checks for both.
         unsafe { &*self.0.as_ptr() }
     }
 }
 
-/// The contents of an old `GcMutex` that may have been given young pointers.
+/// An old `GcMutex` whose contents may have been changed in any way.
 #[derive(Clone, Copy)]
 pub(crate) struct Contents {
+    /// All the bytes of the mutex.
     pub(crate) place: Run,
-    /// Whether there can be cells or mutexes in `place`, which may have vanished since they were
-    /// logged.
+    /// Whether there can be cells or mutexes in it, which may have vanished since they were logged.
     pub(crate) has_cells: bool,
     relocate: unsafe fn(Address, &mut Relocator<'_>),
+    trace: unsafe fn(Address, &mut Tracer<'_>),
 }
 
+/// Its methods are not for a mutex that lies in another of the log's, since it may have vanished.
 impl Contents {
     /// # Safety
     ///
-    /// `value` is the contents of a mutex in an old object, and the thread holds its lock.
-    pub(crate) unsafe fn new<T: Trace>(value: *mut T) -> Contents {
-        Contents {
-            place: Run::at(Address::of(value), size_of::<T>()),
-            has_cells: T::HAS_CELL,
-            // SAFETY: the caller passes `place`, and has it to itself.
-            relocate: |value, relocator| unsafe { (*value.as_ptr::<T>()).relocate(relocator) },
-        }
+    /// `mutex` lies in an object that the thread holds. Given its address in a stop, `relocate` is
+    /// sound.
+    pub(crate) unsafe fn new<M: Trace>(
+        mutex: &M,
+        has_cells: bool,
+        relocate: unsafe fn(Address, &mut Relocator<'_>),
+    ) -> Contents {
+        // SAFETY: the caller passes the start of `place`, where the mutex still is.
+        let trace = |mutex: Address, tracer: &mut Tracer<'_>| {
+            unsafe { &*mutex.as_ptr::<M>() }.trace(tracer)
+        };
+        Contents { place: Run::at(Address::of(mutex), size_of::<M>()), has_cells, relocate, trace }
     }
 
-    /// Not for contents that lie in other rewritten contents, since they may have vanished.
     pub(crate) fn relocate(self, _: Exclusive<'_>, relocator: &mut Relocator<'_>) {
         // SAFETY: as for a slot, and no guard outlives its scope. The marker keeps out of a mutex
         // that has been locked since its cycle began.
         unsafe { (self.relocate)(self.place.start, relocator) }
     }
+
+    pub(crate) fn trace(self, tracer: &mut Tracer<'_>) {
+        tracer.enter(self.place);
+        // SAFETY: nothing has been freed or moved since it was logged.
+        unsafe { (self.trace)(self.place.start, tracer) }
+    }
+}
+
+/// Leaves out the mutexes that lay inside others. If any could, the rest are in address order.
+pub(crate) fn outermost(mut mutexes: Vec<Contents>) -> Vec<Contents> {
+    if mutexes.iter().any(|contents| contents.has_cells) {
+        mutexes
+            .sort_unstable_by_key(|contents| (contents.place.start, Reverse(contents.place.end)));
+        mutexes.dedup_by(|inner, outer| inner.place.end <= outer.place.end);
+    }
+    mutexes
 }
 
 /// A log whose commonest changes skip the two stores of a checked borrow.

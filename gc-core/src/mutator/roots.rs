@@ -27,7 +27,9 @@ impl Mutator {
         root.check_heap(&self.shared.signal);
         let object = root.slot().object();
         // The root may be dropped before the marker reaches it, with its target stored elsewhere.
-        self.shade_if_marking(object);
+        if self.epoch().is_marking() {
+            self.shade(object);
+        }
         object
     }
 }

@@ -1,68 +1,18 @@
 //! What all the threads of one heap share.
 
 use super::expunge::WeakTables;
-use super::{Flag, Gate, Load, Mutator, local};
+use super::{Flag, Gate, Grey, Handover, Load, Mutator, local};
 use crate::config::Config;
-use crate::object::Object;
 use crate::root::Signal;
 use crate::space::Spaces;
 use crate::sync::Mutex;
-use crate::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
+use crate::sync::atomic::AtomicBool;
 use crossbeam_utils::CachePadded;
+use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
-
-/// What the barriers must do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Phase {
-    /// Mark bits mean nothing to mutators.
-    Rest = 0,
-    /// A pointer that is overwritten, or read from a root or a weak cell, must be shaded.
-    Mark = 1,
-    /// Marks are final, and a weak cell with a white target counts as empty.
-    ClearWeak = 2,
-}
-
-/// Changes only in a stop, which orders it for every scope, so all accesses are relaxed.
-#[derive(Default)]
-pub(crate) struct Epoch {
-    phase: AtomicU8,
-    cycle: AtomicU64,
-    minors: AtomicU64,
-}
-
-impl Epoch {
-    #[inline]
-    pub(crate) fn phase(&self) -> Phase {
-        match self.phase.load(Relaxed) {
-            0 => Phase::Rest,
-            1 => Phase::Mark,
-            _ => Phase::ClearWeak,
-        }
-    }
-
-    /// The number of major cycles that have begun.
-    #[inline]
-    pub(crate) fn cycle(&self) -> u64 {
-        self.cycle.load(Relaxed)
-    }
-
-    /// The number of minor collections that have ended.
-    #[inline]
-    pub(crate) fn minors(&self) -> u64 {
-        self.minors.load(Relaxed)
-    }
-
-    pub(super) fn set_phase(&self, phase: Phase) {
-        self.cycle.fetch_add(u64::from(phase == Phase::Mark), Relaxed);
-        self.phase.store(phase as u8, Relaxed);
-    }
-
-    pub(super) fn count_minor(&self) {
-        self.minors.fetch_add(1, Relaxed);
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Members {
@@ -74,13 +24,14 @@ pub(super) struct Members {
 /// No lock here is held while another is taken, except by a stop.
 pub(crate) struct Shared {
     pub(crate) gate: Gate,
-    pub(crate) epoch: Epoch,
+    /// How many markings have begun. Relaxed: the epoch that follows a change orders it.
+    markings: AtomicU64,
     pub(crate) signal: Arc<Signal>,
     /// These three are often written, so they keep off the cache lines that every scope reads.
     pub(crate) load: CachePadded<Load>,
     pub(crate) spaces: CachePadded<Mutex<Spaces>>,
-    /// Objects that mutators have marked, and the marker has yet to scan.
-    pub(crate) shaded: CachePadded<Mutex<Vec<Vec<Object>>>>,
+    pub(crate) grey: CachePadded<Grey>,
+    pub(crate) handovers: Mutex<VecDeque<Handover>>,
     pub(crate) weak_tables: WeakTables,
     pub(super) members: Mutex<Members>,
     /// Lets threads forget their mutators. A hint, which orders nothing.
@@ -91,11 +42,13 @@ impl Shared {
     pub(crate) fn new(config: &Config, driver: Option<Waker>) -> Shared {
         Shared {
             gate: Gate::default(),
-            epoch: Epoch::default(),
+            markings: AtomicU64::new(0),
+
             signal: Arc::new(Signal::new(driver)),
             load: CachePadded::default(),
             spaces: CachePadded::new(Mutex::new(Spaces::new(config))),
-            shaded: CachePadded::default(),
+            grey: CachePadded::default(),
+            handovers: Mutex::default(),
             weak_tables: WeakTables::default(),
             members: Mutex::default(),
             is_dropped: AtomicBool::new(false),
@@ -117,6 +70,28 @@ impl Shared {
         let members = self.members.lock();
         let by_present = members.mutators.iter().map(|mutator| mutator.allocated.load(Relaxed));
         members.allocated_by_former + by_present.sum::<u64>()
+    }
+
+    /// The number of the newest marking.
+    #[inline]
+    pub(crate) fn marking(&self) -> u64 {
+        self.markings.load(Relaxed)
+    }
+
+    /// Returns its number.
+    pub(crate) fn begin_marking(&self) -> u64 {
+        self.grey.reset();
+        self.markings.fetch_add(1, Relaxed) + 1
+    }
+
+    /// Whether a weak cell with a white target counts as empty, for a caller in a stop.
+    pub(crate) fn is_clearing(&self) -> bool {
+        self.gate.epoch().is_clearing(&self.grey)
+    }
+
+    /// Changes whenever a thread enters or leaves a scope.
+    pub(crate) fn activity(&self) -> u64 {
+        self.members.lock().mutators.iter().map(|mutator| mutator.presence.serial()).sum()
     }
 
     /// Whether freed memory is to be poisoned.

@@ -1,8 +1,11 @@
-//! Stopping the world, or giving up on it.
+//! The two ways to begin an epoch.
+//!
+//! A *stop* waits until no thread is in a scope, and may give up. A *handshake* waits for nobody:
+//! each thread joins the epoch as it next enters, and the stopper joins those that stay outside.
 
 #![allow(unsafe_code)]
 
-use super::{Log, Mutator, Phase, Shared, local};
+use super::{Epoch, Log, Mutator, Phase, Shared, local};
 use crate::object::Exclusive;
 use crate::sync::{Instant, sleep, spin_loop, yield_now};
 use crate::telemetry::Site;
@@ -11,8 +14,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-const FIRST_PATIENCE: Duration = Duration::from_millis(1);
-const MOST_PATIENCE: Duration = Duration::from_millis(32);
+/// A stop lets those whom the last one held up go first, for this long at most.
+const QUEUE_PATIENCE: Duration = Duration::from_millis(1);
+
+/// Busy threads answer a handshake within this time.
+const ANSWER_PATIENCE: Duration = Duration::from_micros(50);
 
 /// A thread that is running leaves a typical scope within this time.
 const SPIN_FOR: Duration = Duration::from_micros(10);
@@ -20,22 +26,30 @@ const SPIN_FOR: Duration = Duration::from_micros(10);
 const YIELD_FOR: Duration = Duration::from_micros(200);
 const NAP: Duration = Duration::from_micros(50);
 
-/// A scope that outlasted a stop's patience.
+/// A scope that a stop or a handshake has had to wait for.
 #[derive(Clone)]
 pub(crate) struct Straggler {
     mutator: Arc<Mutator>,
     visit: u64,
     pub(crate) site: Site,
-    /// When a stop first waited for this scope.
+    /// When the collector first waited for this scope.
     pub(crate) since: Instant,
-    /// How long the last stop did.
-    pub(crate) waited: Duration,
 }
 
 impl Straggler {
+    fn of(mutator: &Arc<Mutator>, since: Instant) -> Option<Straggler> {
+        let visit = mutator.presence.visit()?;
+        mutator.blocking_visit.store(visit, Relaxed);
+        Some(Straggler { mutator: Arc::clone(mutator), visit, site: mutator.site.get(), since })
+    }
+
     /// Whether the scope is still open, so that another try would be in vain.
     pub(crate) fn lasts(&self) -> bool {
         self.mutator.presence.visit() == Some(self.visit)
+    }
+
+    pub(crate) fn is_same(&self, other: &Straggler) -> bool {
+        Arc::ptr_eq(&self.mutator, &other.mutator) && self.visit == other.visit
     }
 
     pub(crate) fn is_by_this_thread(&self) -> bool {
@@ -43,50 +57,75 @@ impl Straggler {
     }
 }
 
-/// The right to stop a heap's world. There is one for each heap.
-pub(crate) struct Stopper {
-    shared: Arc<Shared>,
-    patience: Duration,
-}
+/// The right to begin an epoch. There is one for each heap.
+pub(crate) struct Stopper(Arc<Shared>);
 
 impl Stopper {
     pub(crate) fn new(shared: Arc<Shared>) -> Stopper {
-        Stopper { shared, patience: FIRST_PATIENCE }
+        Stopper(shared)
     }
 
-    pub(crate) fn stop(&mut self) -> Result<Stopped<'_>, Straggler> {
-        let shared = &*self.shared;
-        // Those whom the last stop held up go first, or stops in a row could starve them.
-        wait_for(|| !shared.gate.has_waiters(), Instant::now(), FIRST_PATIENCE);
-
-        let began = Instant::now();
-        // Made first, so that the gate opens again whatever happens.
-        let mut stopped = Stopped { shared, members: Vec::new(), began };
-        shared.gate.close();
-        // A thread that joins after this finds the gate closed.
-        stopped.members = shared.members.lock().mutators.clone();
-        // The fence waits for every core that runs the process, so a lone mutator does without.
-        if !stopped.members.iter().all(|member| local::is_own(member)) {
-            shared.gate.fence_entrants();
-        }
-        for mutator in &stopped.members {
-            if !wait_for(|| !mutator.is_inside(), began, self.patience)
-                && let Some(visit) = mutator.presence.visit()
+    /// Gives up after `patience`, and returns the scopes that were in its way.
+    pub(crate) fn stop(&mut self, patience: Duration) -> Result<Stopped<'_>, Vec<Straggler>> {
+        // Stops in a row could otherwise starve them.
+        wait_for(|| !self.0.gate.has_waiters(), Instant::now(), QUEUE_PATIENCE);
+        let stopped = self.close_gate();
+        for (index, mutator) in stopped.members.iter().enumerate() {
+            if !wait_for(|| !mutator.is_inside(), stopped.began, patience)
+                && let Some(first) = Straggler::of(mutator, stopped.began)
             {
-                mutator.blocking_visit.store(visit, Relaxed);
-                self.patience = MOST_PATIENCE.min(2 * self.patience);
-                let (mutator, site) = (Arc::clone(mutator), mutator.site.get());
-                return Err(Straggler {
-                    mutator,
-                    visit,
-                    site,
-                    since: began,
-                    waited: began.elapsed(),
-                });
+                let others = stopped.members[index + 1..].iter();
+                let others = others.filter_map(|other| Straggler::of(other, stopped.began));
+                return Err([first].into_iter().chain(others).collect());
             }
         }
-        self.patience = FIRST_PATIENCE;
         Ok(stopped)
+    }
+
+    /// From now on, a member that is seen outside stays there until the result is dropped.
+    fn close_gate(&self) -> Stopped<'_> {
+        let shared = &*self.0;
+        // Made first, so that the gate opens again whatever happens.
+        let mut closed = Stopped { shared, members: Vec::new(), began: Instant::now() };
+        shared.gate.close();
+        // A thread that joins after this finds the gate closed.
+        closed.members = shared.members.lock().mutators.clone();
+        // The fence waits for every core that runs the process, so a lone mutator does without.
+        if !closed.members.iter().all(|member| local::is_own(member)) {
+            shared.gate.fence_entrants();
+        }
+        closed
+    }
+
+    /// Begins an epoch with no stop. Young objects cannot be copied without one, so it pretenures.
+    pub(crate) fn begin_handshake(&mut self, phase: Phase) {
+        self.0.gate.advance(self.0.gate.epoch().next(phase, true));
+    }
+
+    /// Succeeds once every thread has joined the epoch. The young objects are tenured then. It may
+    /// fail with no stragglers, if a thread is just going in or out.
+    pub(crate) fn poll_handshake(&mut self) -> Result<(), Vec<Straggler>> {
+        let (epoch, began) = (self.0.gate.epoch(), Instant::now());
+        // A thread that becomes a member after this sees the epoch.
+        let mut late = self.0.members.lock().mutators.clone();
+        late.retain(|mutator| {
+            wait_for(|| mutator.has_joined(epoch) || !mutator.is_inside(), began, ANSWER_PATIENCE);
+            !mutator.has_joined(epoch)
+        });
+        if late.iter().any(|mutator| !mutator.is_inside()) {
+            let _closed = self.close_gate();
+            for idle in late.iter().filter(|it| !it.is_inside() && !it.has_joined(epoch)) {
+                idle.answer_handshake(epoch);
+            }
+        }
+        late.retain(|mutator| !mutator.has_joined(epoch));
+        if !late.is_empty() {
+            // The visit is read first: a scope that began after it has joined.
+            let stragglers = late.iter().filter_map(|it| Straggler::of(it, began));
+            return Err(stragglers.filter(|it| !it.mutator.has_joined(epoch)).collect());
+        }
+        self.0.spaces.lock().tenure();
+        Ok(())
     }
 }
 
@@ -116,26 +155,22 @@ impl Stopped<'_> {
         unsafe { Exclusive::assume() }
     }
 
-    /// Takes every thread's block away and hands its shaded objects to the marker. Returns the
-    /// logs, and the young load that they add up to.
-    pub(crate) fn collect_logs(&self) -> (Vec<RefMut<'_, Log>>, usize) {
-        let mut logs = Vec::with_capacity(self.members.len());
-        for mutator in &self.members {
-            let mut log = mutator.log.borrow_mut();
-            mutator.seal_block();
-            log.count_slots();
-            mutator.publish(&mut log);
-            log.published = 0;
-            mutator.flush_shaded(&mut log);
-            logs.push(log);
-        }
-        let threads = logs.iter().filter(|log| !log.blocks.is_empty()).count();
-        (logs, self.shared.load.reset(threads))
+    /// Takes every thread's block away and hands its shaded objects to the marker.
+    pub(crate) fn collect_logs(&self) -> Vec<RefMut<'_, Log>> {
+        let mut logs = Vec::from_iter(self.members.iter().map(|it| it.log.borrow_mut()));
+        self.members.iter().zip(&mut logs).for_each(|(mutator, log)| mutator.flush(log));
+        logs
+    }
+
+    /// Makes the young objects of the logs old where they lie.
+    pub(crate) fn tenure(&self, logs: &mut [RefMut<'_, Log>]) {
+        self.members.iter().zip(logs).for_each(|(mutator, log)| mutator.hand_over(log));
+        self.shared.spaces.lock().tenure();
     }
 
     /// Ends a minor collection, which has emptied the logs, and forgets the threads that are gone.
-    pub(crate) fn finish_minor(&self) {
-        self.shared.epoch.count_minor();
+    pub(crate) fn finish_minor(&self, pretenures: bool) {
+        self.begin_epoch(self.shared.gate.epoch().phase(), pretenures);
         self.members.iter().for_each(|mutator| mutator.log.borrow_mut().shrink());
         let members = &mut *self.shared.members.lock();
         for former in members.mutators.extract_if(.., |mutator| mutator.adopt()) {
@@ -143,8 +178,15 @@ impl Stopped<'_> {
         }
     }
 
+    /// It follows the minor collection.
     pub(crate) fn set_phase(&self, phase: Phase) {
-        self.shared.epoch.set_phase(phase);
+        self.begin_epoch(phase, self.shared.gate.epoch().pretenures());
+    }
+
+    pub(crate) fn begin_epoch(&self, phase: Phase, pretenures: bool) {
+        let epoch: Epoch = self.shared.gate.epoch().next(phase, pretenures);
+        self.shared.gate.advance(epoch);
+        self.members.iter().for_each(|mutator| mutator.join(epoch));
     }
 
     /// The time since the gate closed.

@@ -5,7 +5,7 @@
 
 use super::{Object, Shape};
 use crate::executor::Executor;
-use crate::memory::{Address, Chunk, WORD};
+use crate::memory::{Address, Chunk, WORD, malloc};
 use std::any::Any;
 use std::cell::Cell;
 use std::mem::MaybeUninit;
@@ -45,6 +45,8 @@ pub(crate) struct DeadValues {
     words: Words,
     /// These are not worth copying, so their memory comes along.
     large: Vec<(Chunk, Object)>,
+    /// Whether what the values own should go back to the OS, and not only to `malloc`.
+    pub(crate) trims: bool,
 }
 
 thread_local! {
@@ -112,13 +114,15 @@ impl DeadValues {
                 unsafe { std::ptr::copy(next.as_ptr::<u8>(), value.as_ptr(), bytes) };
             }
             // SAFETY: `take` gave this batch the value, and draining forgets it.
-            panics.extend(unsafe { destroy(shape, value, len) });
+            panics.extend(unsafe { destroy(shape, value, len, self.trims) });
             next = next + bytes;
         }
         self.words.clear();
         for (_memory, object) in self.large.drain(..) {
             // SAFETY: likewise, from `take_large`.
-            panics.extend(unsafe { destroy(object.shape(), object.value(), object.len()) });
+            panics.extend(unsafe {
+                destroy(object.shape(), object.value(), object.len(), self.trims)
+            });
         }
     }
 }
@@ -131,8 +135,17 @@ fn words_of(shape: &Shape, len: usize) -> usize {
 /// # Safety
 ///
 /// The caller owns `len` elements of `shape` at `value`, and never uses them again.
-unsafe fn destroy(shape: &Shape, value: Address, len: usize) -> Option<Panic> {
-    let drop = shape.drop?;
+unsafe fn destroy(shape: &Shape, value: Address, len: usize, trims: bool) -> Option<Panic> {
+    let (drop, mut external) = (shape.drop?, 0);
+    if trims {
+        // SAFETY: by the contract.
+        let measure = || external = unsafe { (shape.measure)(value, len) };
+        Panic::catch(shape.name, measure).into_iter().for_each(Panic::discard);
+    }
     // SAFETY: by the contract.
-    Panic::catch(shape.name, || unsafe { drop(value, len) })
+    let panic = Panic::catch(shape.name, || unsafe { drop(value, len) });
+    if external > 0 {
+        malloc::trim_after_freeing(external);
+    }
+    panic
 }

@@ -5,7 +5,7 @@
 //! | `00` | a header | 8 to 47: the address of the [`Shape`]; the rest: the identity, or zero |
 //! | `01` | a moved object's header | the new address |
 //! | `10` | a sequence's length | the length |
-//! | `11` | a filler | 2: set in a free block; from 3: the size in words |
+//! | `11` | a filler | 2: set in a free block; 3 to 31: the size in words; the rest is its owner's |
 
 #![forbid(unsafe_code)]
 
@@ -81,7 +81,7 @@ impl Word {
     #[inline]
     pub(super) fn as_filler(self) -> Option<(Filler, usize)> {
         let kind = if self.0 & FREE == 0 { Filler::Fragment } else { Filler::Free };
-        (self.0 & TAG == FILLER).then_some((kind, self.0 & !(TAG | FREE)))
+        (self.0 & TAG == FILLER).then_some((kind, self.0 as u32 as usize & !(TAG | FREE)))
     }
 
     pub(super) fn identity(self) -> usize {
@@ -96,6 +96,11 @@ impl Word {
         LAST.set(Some(identity));
         Word(self.0 | identity >> 6 << 48 | (identity & 0x3f) << 2)
     }
+}
+
+/// A filler of one word that also holds a number, which shifting right by 32 gives back.
+pub(crate) fn numbered_filler(number: usize) -> usize {
+    Word::filler(Filler::Fragment, size_of::<usize>()).0 | number << 32
 }
 
 /// Words that belong to no object.

@@ -22,14 +22,14 @@ mod vacant;
 mod visitors;
 
 pub(crate) use dead::{DeadValues, Panic};
-pub(crate) use header::Filler;
+pub(crate) use header::{Filler, numbered_filler};
 pub use meter::Meter;
 pub(crate) use set::ObjectSet;
 pub(crate) use shape::{Footprint, Kind, Shape};
 pub(crate) use slot::Slot;
 pub use trace::{Managed, Pointee, Trace};
-pub(crate) use vacant::{Piece, Vacant, walk};
-pub(crate) use visitors::{Access, Edges, abort_on_panic};
+pub(crate) use vacant::{Piece, Vacant, object_starting_at, walk};
+pub(crate) use visitors::{Access, Deferred, Edges, abort_on_panic};
 pub use visitors::{Relocator, Tracer};
 
 use crate::memory::{Address, ChunkHeader, Region, Run, WORD, allow, is_forbidden, scan_words};
@@ -134,7 +134,7 @@ impl Object {
 
     #[inline]
     pub(crate) fn shape(self) -> &'static Shape {
-        // SAFETY: `Shape::place` wrote the header. A young object that has moved is only ever
+        // SAFETY: `Shape::place` wrote the header. An object that has moved is only ever
         // asked where it went.
         unsafe { &*self.header_word().shape().as_ptr() }
     }
@@ -183,10 +183,10 @@ impl Object {
         self.chunk_header().marks.set_run(self.extent())
     }
 
-    /// Whether the open cycle has yet to reach the object. It never collects a young one.
+    /// Whether the open cycle has yet to reach the object. It never collects a new one.
     #[inline]
     pub(crate) fn is_white(self) -> bool {
-        !self.is_young() && !self.is_marked()
+        !self.region().is_new() && !self.is_marked()
     }
 
     /// Moves the white ones to the front, and returns them. Which are white is as good as random,
@@ -231,16 +231,17 @@ impl Object {
     /// Shows the strong pointers in some of the elements to `tracer`.
     #[inline]
     pub(crate) fn trace(self, elements: Range<usize>, tracer: &mut Tracer<'_>) {
+        tracer.enter(Run::at(self.value(), elements.end * self.shape().element_bytes));
         debug_assert!(elements.end <= self.len());
         // SAFETY: the shape is that of the value, which is whole before any pointer to it is seen.
         unsafe { (self.shape().trace)(self.value(), elements, tracer) }
     }
 
     /// Shows the words of the value, as [`scan_words`] does.
-    pub(crate) fn scan_words(self, _: Exclusive<'_>, visit: impl FnMut(usize)) {
+    pub(crate) fn scan_words(self, visit: impl FnMut(usize)) {
         let bytes = self.shape().element_bytes * self.len();
         let value = std::ptr::slice_from_raw_parts(self.value().as_ptr(), bytes);
-        // SAFETY: these are the value's bytes, which only a thread in a scope can write.
+        // SAFETY: these are the value's bytes.
         unsafe { scan_words(value, visit) }
     }
 
@@ -248,11 +249,38 @@ impl Object {
     /// those that have become old since its cycle began.
     #[inline]
     pub(crate) fn relocate_fields(self, _: Exclusive<'_>, relocator: &mut Relocator<'_>) {
+        if self.shape().kind == Kind::WeakCells {
+            let mut moved = |target| Some(relocator.visit(target));
+            return self.weak_slots().iter().for_each(|slot| slot.update(&mut moved));
+        }
         // SAFETY: the shape is that of the value, and no other thread is using it.
         unsafe { (self.shape().relocate)(self.value(), self.len(), relocator) }
     }
 
-    /// Where a minor collection has moved this young object to.
+    /// Updates the pointers of one element, weak or strong. No marker is at work.
+    #[inline]
+    pub(crate) fn relocate_element(
+        self,
+        _: Exclusive<'_>,
+        index: usize,
+        relocator: &mut Relocator<'_>,
+    ) {
+        let shape = self.shape();
+        assert!(index < self.len());
+        if matches!(shape.kind, Kind::WeakCells | Kind::Ephemeron) {
+            return self.weak_slots()[index].update(|target| Some(relocator.visit(target)));
+        }
+        // SAFETY: as above, and the element is one of the value's.
+        unsafe { (shape.relocate)(self.value() + index * shape.element_bytes, 1, relocator) }
+    }
+
+    /// Where the object is now, for a table that an evacuation has yet to update.
+    #[inline]
+    pub(crate) fn latest(self) -> Object {
+        self.forwarded().unwrap_or(self)
+    }
+
+    /// Where a minor collection or an evacuation has moved this object to.
     #[inline]
     pub(crate) fn forwarded(self) -> Option<Object> {
         // SAFETY: `forward` wrote the address of an object.

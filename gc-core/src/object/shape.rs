@@ -1,7 +1,7 @@
 //! What the collector knows about a type: one static for each, which headers point to.
 
 use super::header::Word;
-use super::{Object, Slot, Vacant};
+use super::{Meter, Object, Slot, Vacant};
 use crate::memory::{Address, WORD};
 use crate::object::{Relocator, Trace, Tracer};
 use std::ops::Range;
@@ -62,6 +62,8 @@ pub(crate) struct Shape {
     pub(super) trace: unsafe fn(Address, Range<usize>, &mut Tracer<'_>),
     pub(super) relocate: unsafe fn(Address, usize, &mut Relocator<'_>),
     pub(super) drop: Option<unsafe fn(Address, usize)>,
+    /// What the elements own outside the heap.
+    pub(super) measure: unsafe fn(Address, usize) -> usize,
     pub(crate) element_bytes: usize,
     pub(crate) name: fn() -> &'static str,
 }
@@ -107,6 +109,10 @@ impl Shape {
             // SAFETY: as above.
             relocate: |value, _, relocator| unsafe { relocate::<T>(value, 1, relocator) },
             drop: if std::mem::needs_drop::<T>() { Some(drop::<T>) } else { None },
+            // SAFETY: the caller owns these `len` values.
+            measure: |first, len| {
+                Meter::of_slice(unsafe { &*slice_from_raw_parts_mut(first.as_ptr::<T>(), len) })
+            },
             element_bytes: size_of::<T>(),
             name: std::any::type_name::<T>,
         }

@@ -2,7 +2,7 @@
 
 use super::header::{Filler, Word};
 use super::{Footprint, Object};
-use crate::memory::{Address, Run, WORD, allow, forbid};
+use crate::memory::{Address, ChunkHeader, Run, WORD, allow, forbid};
 
 /// A word of these is neither a valid header nor a valid pointer.
 const POISON: u8 = 0xDB;
@@ -52,6 +52,12 @@ impl Vacant {
         }
     }
 
+    /// Has the open cycle keep these bytes, and so whatever is put there.
+    pub(crate) fn mark(&self) {
+        // SAFETY: the bytes lie in an ordinary chunk.
+        unsafe { ChunkHeader::of(self.0.start) }.marks.set_run(self.0);
+    }
+
     /// Overwrites it, so that the verifier knows a pointer into it for what it is.
     pub(crate) fn poison(&mut self) {
         if !self.0.is_empty() {
@@ -98,13 +104,25 @@ pub(crate) unsafe fn walk(mut run: Run) -> impl Iterator<Item = Piece> {
         let (piece, bytes) = match first.as_filler() {
             Some((filler, bytes)) => (Piece::Gap(filler, Run::at(run.start, bytes)), bytes),
             None => {
-                let prefix = if first.is_length() { 2 * WORD } else { WORD };
                 // SAFETY: the piece is not a gap, so it is an object.
-                let object = unsafe { Object::at(run.start + prefix) };
+                let object = unsafe { object_starting_at(run.start) };
                 (Piece::Object(object), object.footprint().bytes)
             }
         };
         run.take_front(bytes).expect("a piece ends inside its chunk");
         Some(piece)
     })
+}
+
+/// # Safety
+///
+/// `start` is the first word of an object.
+#[inline]
+pub(crate) unsafe fn object_starting_at(start: Address) -> Object {
+    // SAFETY: by the contract.
+    unsafe {
+        Object::at(
+            start + if Word(start.as_ptr::<usize>().read()).is_length() { 2 * WORD } else { WORD },
+        )
+    }
 }

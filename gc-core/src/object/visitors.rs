@@ -1,12 +1,14 @@
 //! The two visitors that [`Trace`](super::Trace) methods pass down to their fields.
 
-#![forbid(unsafe_code)]
-
-use crate::object::Object;
+use super::{Object, Trace};
+use crate::memory::{Address, Run};
 use std::fmt;
 
 /// Edges are handed on in batches, so that the loads which judge them can overlap.
 const BATCH: usize = 256;
+
+/// A bounded tracer goes through this many items of containers, and defers the rest.
+const MOST_ITEMS: usize = 2048;
 
 /// A tracer's scratch space.
 pub(crate) struct Edges([Object; BATCH]);
@@ -22,6 +24,8 @@ impl Default for Edges {
 pub(crate) enum Access {
     /// Beside the mutators: under the lock, and once in the cycle with this number.
     Snapshot(u64),
+    /// Beside the mutators, under the lock, however long that takes to get.
+    Locked,
     /// Directly, because no thread is in a scope.
     Stopped,
 }
@@ -32,6 +36,37 @@ pub struct Tracer<'a> {
     len: usize,
     sink: &'a mut dyn FnMut(&mut [Object]),
     access: Access,
+    is_bounded: bool,
+    /// The bytes of the value that is being visited, if they will stay as they are. A container
+    /// elsewhere may be a temporary of a hand-written `Trace`, so is never deferred.
+    stable: Run,
+    traced: Traced,
+}
+
+/// What a tracer leaves behind, besides the edges.
+#[derive(Default)]
+pub(crate) struct Traced {
+    /// How many items of containers it went through.
+    pub(crate) items: usize,
+    pub(crate) deferred: Vec<Deferred>,
+}
+
+/// The rest of a container. It is valid only while the object that owns the container is neither
+/// moved nor freed, and, if it was found inside a mutex, only until the stop ends.
+pub(crate) struct Deferred {
+    pub(crate) items: usize,
+    resume: Resume<'static>,
+}
+
+type Resume<'a> = Box<dyn FnOnce(&mut Tracer<'_>) + 'a>;
+
+// SAFETY: it is an iterator over shared references to `Trace` values, which are `Sync`.
+unsafe impl Send for Deferred {}
+
+impl Deferred {
+    pub(crate) fn trace(self, tracer: &mut Tracer<'_>) {
+        (self.resume)(tracer);
+    }
 }
 
 impl Tracer<'_> {
@@ -40,13 +75,78 @@ impl Tracer<'_> {
     pub(crate) fn run(
         access: Access,
         edges: &mut Edges,
-        mut sink: impl FnMut(&mut [Object]),
+        sink: impl FnMut(&mut [Object]),
         visit: impl FnOnce(&mut Tracer<'_>),
     ) {
-        let mut tracer = Tracer { edges, len: 0, sink: &mut sink, access };
+        Tracer::run_with(false, access, edges, sink, visit);
+    }
+
+    /// The same, but for what it defers, so that it takes a bounded time.
+    #[inline]
+    pub(crate) fn run_bounded(
+        access: Access,
+        edges: &mut Edges,
+        sink: impl FnMut(&mut [Object]),
+        visit: impl FnOnce(&mut Tracer<'_>),
+    ) -> Traced {
+        Tracer::run_with(true, access, edges, sink, visit)
+    }
+
+    #[inline]
+    fn run_with(
+        is_bounded: bool,
+        access: Access,
+        edges: &mut Edges,
+        mut sink: impl FnMut(&mut [Object]),
+        visit: impl FnOnce(&mut Tracer<'_>),
+    ) -> Traced {
+        let (stable, traced) = Default::default();
+        let mut tracer =
+            Tracer { edges, len: 0, sink: &mut sink, access, is_bounded, stable, traced };
         abort_on_panic(|| visit(&mut tracer));
-        let len = tracer.len;
+        let Tracer { len, traced, .. } = tracer;
         sink(&mut edges.0[..len]);
+        traced
+    }
+
+    /// Says where the value that is visited next lies. With no bytes, nothing in it is deferred.
+    /// Returns what was said before.
+    #[inline]
+    pub(crate) fn enter(&mut self, value: Run) -> Run {
+        std::mem::replace(&mut self.stable, value)
+    }
+
+    /// Visits the items of a container.
+    #[inline]
+    pub(crate) fn items<'i, C, T: Trace + 'i>(
+        &mut self,
+        container: &'i C,
+        items: impl Iterator<Item = &'i T> + 'i,
+    ) {
+        let outer = self.stable;
+        if self.is_bounded && outer.contains(Address::of(container)) {
+            self.stable_items(items);
+            self.stable = outer;
+        } else {
+            self.traced.items = self.traced.items.saturating_add(items.size_hint().0);
+            items.for_each(|item| item.trace(self));
+        }
+    }
+
+    #[inline]
+    fn stable_items<'i, T: Trace + 'i>(&mut self, mut items: impl Iterator<Item = &'i T> + 'i) {
+        while self.traced.items < MOST_ITEMS {
+            let Some(item) = items.next() else { return };
+            self.traced.items += 1;
+            self.stable = Run::at(Address::of(item), size_of::<T>());
+            item.trace(self);
+        }
+        let left = items.size_hint().0;
+        let resume: Resume<'i> = Box::new(|tracer| tracer.stable_items(items));
+        // SAFETY: only the lifetime changes. The container is part of an object, or of an item that
+        // one owns, and `Deferred` says how long its holder may rely on that.
+        let resume = unsafe { std::mem::transmute::<Resume<'i>, Resume<'static>>(resume) };
+        self.traced.deferred.push(Deferred { items: left, resume });
     }
 
     #[inline]

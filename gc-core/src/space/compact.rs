@@ -60,7 +60,7 @@ pub(crate) fn compact(
     update_tables(destination);
     old.chunks.iter().for_each(|chunk| slide(stop, chunk));
 
-    for (index, chunk) in std::mem::take(&mut old.chunks).into_iter().enumerate() {
+    for (index, mut chunk) in std::mem::take(&mut old.chunks).into_iter().enumerate() {
         let body = chunk.body();
         let start = ends.get(index).copied().unwrap_or(body.start);
         // SAFETY: every object has moved out of here.
@@ -72,6 +72,7 @@ pub(crate) fn compact(
             old.forget_chunk();
             spaces.pool.give_back(chunk);
         } else {
+            (chunk.kept, chunk.is_pinned) = (Some(start - body.start), false);
             old.free.insert(rest);
             old.chunks.push(chunk);
         }
@@ -160,12 +161,8 @@ fn destination(object: Object) -> Object {
 }
 
 fn update_fields(stop: Exclusive<'_>, object: Object) {
-    match object.shape().kind {
-        Kind::Leaf => {}
-        Kind::Strong => object.relocate_fields(stop, &mut Relocator::new(&mut destination)),
-        Kind::WeakCells | Kind::Ephemeron => {
-            object.weak_slots().iter().for_each(|slot| slot.update(|it| Some(destination(it))));
-        }
+    if object.shape().kind != Kind::Leaf {
+        object.relocate_fields(stop, &mut Relocator::new(&mut destination));
     }
 }
 

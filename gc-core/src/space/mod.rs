@@ -3,35 +3,66 @@
 mod address_fit;
 mod best_fit;
 mod compact;
+mod evacuate;
 mod free_list;
 mod nursery;
 mod old;
 mod pool;
 mod run_queue;
 mod sweep;
-mod tenure;
 
 pub(crate) use compact::compact;
+pub(crate) use evacuate::{SEGMENT_BYTES, evacuate_object, has_left, marked_objects};
 pub(crate) use free_list::FreeList;
 pub(crate) use nursery::{Block, MAX_YOUNG_BYTES, Nursery};
 pub(crate) use old::{Large, OldSpace};
 pub(crate) use pool::ChunkPool;
 pub(crate) use sweep::{Swept, Unswept, reclaim_young};
-pub(crate) use tenure::tenure_in_place;
 
 use crate::config::Config;
 use crate::error::AllocError;
-use crate::memory::{CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Run};
-use crate::object::Vacant;
+use crate::memory::{CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Region, Run};
+use crate::object::{Filler, Vacant};
 
 /// Enough for a program to go on while its driver is busy for a few milliseconds.
 const MOST_RESIDENT_CHUNKS: usize = 12;
+
+/// Enough to spread the cost of the lock, and few enough to search.
+const MOST_BUFFERS: usize = 64;
+
+const PREFETCH_BYTES: usize = 1024;
 
 /// All the memory of one heap.
 pub(crate) struct Spaces {
     pub(crate) pool: ChunkPool,
     pub(crate) nursery: Nursery,
     pub(crate) old: OldSpace,
+    /// Whether a cycle has begun to mark and not yet to sweep, and so must keep what becomes old.
+    pub(crate) is_black: bool,
+}
+
+/// The free run that a stop is filling with copies.
+#[derive(Default)]
+pub(crate) struct Room(Vacant);
+
+impl Room {
+    #[inline]
+    pub(crate) fn take(&mut self, spaces: &mut Spaces, bytes: usize) -> Option<Vacant> {
+        let room = self.0.take_front(bytes).or_else(|| self.take_from_next(spaces, bytes))?;
+        (room.run().start + PREFETCH_BYTES).min(self.0.run().end).prefetch();
+        Some(room)
+    }
+
+    #[inline(never)]
+    fn take_from_next(&mut self, spaces: &mut Spaces, bytes: usize) -> Option<Vacant> {
+        std::mem::take(self).give_back(spaces);
+        self.0 = spaces.take_run(bytes).ok()?;
+        self.0.take_front(bytes)
+    }
+
+    pub(crate) fn give_back(self, spaces: &mut Spaces) {
+        spaces.old.free.insert(self.0);
+    }
 }
 
 /// How much memory the spaces have, in bytes.
@@ -49,6 +80,7 @@ impl Spaces {
             pool: ChunkPool::new(config),
             nursery: Nursery::default(),
             old: OldSpace::new(config.policy),
+            is_black: false,
         }
     }
 
@@ -85,6 +117,43 @@ impl Spaces {
         let front = run.take_front(bytes).expect("the run is long enough");
         self.old.free.insert(run);
         Ok(front)
+    }
+
+    /// Takes free runs of at least `bytes` each, about a block's worth, for a thread to allocate in.
+    /// Returns their size.
+    pub(crate) fn take_buffers(
+        &mut self,
+        bytes: usize,
+        is_black: bool,
+        buffers: &mut Vec<Vacant>,
+    ) -> usize {
+        let (first, mut taken) = (buffers.len(), 0);
+        let mut next = self.take_run(bytes).ok();
+        while let Some(mut run) = next {
+            let mut buffer = run.take_front(run.bytes().min(Block::BYTES)).expect("it has so many");
+            self.old.free.insert(run);
+            buffer.fill(Filler::Fragment);
+            if is_black {
+                buffer.mark();
+            }
+            taken += buffer.bytes();
+            buffers.push(buffer);
+            let wants_more = taken < Block::BYTES / 2 && buffers.len() - first < MOST_BUFFERS;
+            next = wants_more.then(|| self.old.free.take(bytes)).flatten();
+        }
+        // The last is used first, and they came in the order that is best for the cache.
+        buffers[first..].reverse();
+        taken
+    }
+
+    /// Makes every young object old where it lies, live or not. It takes a moment for each chunk,
+    /// and none for any object. Every thread has sealed its block.
+    pub(crate) fn tenure(&mut self) {
+        let (chunks, free) = self.nursery.take_used_chunks();
+        free.into_iter().for_each(|block| self.old.free.insert(block));
+        for chunk in chunks {
+            self.old.add(chunk, if self.is_black { Region::Black } else { Region::Old });
+        }
     }
 
     /// Makes sure that `take_run` will find room for `bytes` of young objects, whatever their

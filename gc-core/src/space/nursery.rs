@@ -7,6 +7,7 @@ use crate::error::AllocError;
 use crate::memory::{
     Address, CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Region, Run, WORD, allow, forbid,
 };
+use crate::object::{Vacant, numbered_filler};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -29,17 +30,9 @@ impl Block {
         Block(address.align_down(Block::BYTES))
     }
 
-    pub(crate) fn all_of(chunk: &Chunk) -> impl DoubleEndedIterator<Item = Block> + use<> {
+    fn all_of(chunk: &Chunk) -> impl DoubleEndedIterator<Item = Block> + use<> {
         let first = chunk.body().start;
         (0..BLOCKS_PER_CHUNK).map(move |index| Block(first + index * Block::BYTES))
-    }
-
-    pub(crate) fn whole(self) -> Run {
-        Run::at(self.0, Block::BYTES)
-    }
-
-    pub(crate) fn index_place(self) -> Run {
-        Run::at(self.0, WORD)
     }
 
     pub(crate) fn chunk(self) -> Address {
@@ -60,12 +53,13 @@ impl Block {
 
     #[inline]
     pub(crate) fn index(self) -> usize {
-        self.index_word().load(Relaxed)
+        self.index_word().load(Relaxed) >> 32
     }
 
+    /// The word is a filler too, so that the block can be tenured without being touched.
     pub(crate) fn set_index(self, index: usize) {
-        allow(self.index_place());
-        self.index_word().store(index, Relaxed);
+        allow(Run::at(self.0, WORD));
+        self.index_word().store(numbered_filler(index), Relaxed);
     }
 }
 
@@ -95,10 +89,14 @@ impl Nursery {
         self.free.extend(blocks.into_iter().inspect(|block| forbid(block.body())));
     }
 
-    /// Removes the chunks that `leaves` picks by their start, with their free blocks.
-    pub(crate) fn take_chunks(&mut self, leaves: impl Fn(Address) -> bool) -> Vec<Chunk> {
-        self.free.retain(|block| !leaves(block.chunk()));
-        self.chunks.extract_if(.., |chunk| leaves(chunk.start())).collect()
+    /// Removes the chunks of which any block has been used, and returns them with their other
+    /// blocks. No thread holds a block.
+    pub(super) fn take_used_chunks(&mut self) -> (Vec<Chunk>, Vec<Vacant>) {
+        let unused = self.unused_chunks();
+        let (chunks, free) = self.take_chunks(|start| unused.binary_search(&start).is_err());
+        // SAFETY: the blocks were free, and have left the nursery.
+        let vacate = |block: Block| unsafe { Vacant::claim(Run::at(block.0, Block::BYTES)) };
+        (chunks, free.into_iter().map(vacate).collect())
     }
 
     /// Removes chunks of which no thread holds a block, while more than `kept` chunks remain.
@@ -107,12 +105,20 @@ impl Nursery {
         if excess == 0 {
             return Vec::new();
         }
-        self.free.sort_unstable();
-        let unused: Vec<Address> = (self.free.chunk_by(|a, b| a.chunk() == b.chunk()))
-            .filter(|blocks| blocks.len() == BLOCKS_PER_CHUNK)
-            .map(|blocks| blocks[0].chunk())
-            .take(excess)
-            .collect();
-        self.take_chunks(|start| unused.binary_search(&start).is_ok())
+        let mut unused = self.unused_chunks();
+        unused.truncate(excess);
+        self.take_chunks(|start| unused.binary_search(&start).is_ok()).0
+    }
+
+    /// Their starts, in order.
+    fn unused_chunks(&mut self) -> Vec<Address> {
+        self.free.sort();
+        let chunks = self.free.chunk_by(|a, b| a.chunk() == b.chunk());
+        chunks.filter(|blocks| blocks.len() == BLOCKS_PER_CHUNK).map(|it| it[0].chunk()).collect()
+    }
+
+    fn take_chunks(&mut self, leaves: impl Fn(Address) -> bool) -> (Vec<Chunk>, Vec<Block>) {
+        let chunks = self.chunks.extract_if(.., |chunk| leaves(chunk.start())).collect();
+        (chunks, self.free.extract_if(.., |block| leaves(block.chunk())).collect())
     }
 }

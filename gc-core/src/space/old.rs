@@ -4,7 +4,7 @@
 
 use super::{FreeList, Unswept};
 use crate::config::Policy;
-use crate::memory::{CHUNK_BYTES, Chunk, Region};
+use crate::memory::{Address, CHUNK_BODY_BYTES, CHUNK_BYTES, Chunk, Region};
 use crate::object::{Exclusive, Object, Piece, Vacant, walk};
 
 /// An object with a mapping to itself.
@@ -64,12 +64,13 @@ impl OldSpace {
     pub(super) fn add_empty(&mut self, chunk: Chunk) -> Vacant {
         // SAFETY: the pool's chunks are empty, and this space keeps the chunk until a sweep.
         let body = unsafe { Vacant::claim(chunk.body()) };
-        self.add(chunk);
+        self.add(chunk, Region::Old);
         body
     }
 
-    pub(super) fn add(&mut self, chunk: Chunk) {
-        chunk.assign(Region::Old);
+    pub(super) fn add(&mut self, mut chunk: Chunk, region: Region) {
+        (chunk.kept, chunk.is_pinned) = (None, false);
+        chunk.assign(region);
         self.chunks.push(chunk);
         self.ordinary_chunks += 1;
     }
@@ -80,12 +81,46 @@ impl OldSpace {
         self.large.push(large);
     }
 
+    /// Chooses the sparsest chunks for evacuation: as many as the holes of the rest can take in, and
+    /// with no more than `most_bytes` alive.
+    pub(crate) fn choose_candidates(&mut self, most_bytes: usize) -> Vec<Address> {
+        let mut holes: usize = self.chunks.iter().map(holes_of).sum();
+        let mut sparse = Vec::from_iter(self.chunks.iter_mut().filter(|chunk| is_sparse(chunk)));
+        sparse.sort_unstable_by_key(|chunk| chunk.kept);
+        let (mut chosen, mut moving) = (Vec::new(), 0);
+        for chunk in sparse {
+            if moving >= holes.min(most_bytes) {
+                break;
+            }
+            (holes, moving) = (holes - holes_of(chunk), moving + chunk.kept.unwrap_or(0));
+            // It counts as pinned until it has been emptied.
+            chunk.is_pinned = true;
+            chunk.assign(Region::Candidate);
+            chosen.push(chunk.start());
+        }
+        chosen
+    }
+
+    /// Forgets a marking that no sweep will follow, in one chunk or large object. Returns whether
+    /// there was one with this index.
+    pub(crate) fn clear_marks(&self, index: usize) -> bool {
+        let large = || self.large.get(index - self.chunks.len()).map(|large| &large.chunk);
+        self.chunks
+            .get(index)
+            .or_else(large)
+            .map(|chunk| chunk.header().marks.clear_all())
+            .is_some()
+    }
+
     /// Lends out everything, in constant time. The old free list is returned too, so that it can
     /// be dropped after the stop.
     pub(crate) fn lend_all(&mut self) -> (Unswept, FreeList) {
         let fresh = FreeList::new(self.free.policy());
         let (chunks, large) = (std::mem::take(&mut self.chunks), std::mem::take(&mut self.large));
-        (Unswept { chunks, large }, std::mem::replace(&mut self.free, fresh))
+        (
+            Unswept { chunks, large, candidates: Vec::new() },
+            std::mem::replace(&mut self.free, fresh),
+        )
     }
 
     /// Notes that a chunk that was lent out will not come back.
@@ -98,4 +133,13 @@ impl OldSpace {
         self.large_objects -= 1;
         self.large_bytes -= bytes;
     }
+}
+
+fn holes_of(chunk: &Chunk) -> usize {
+    chunk.kept.map_or(0, |kept| CHUNK_BODY_BYTES - kept)
+}
+
+/// Whether it is worth evacuating.
+pub(super) fn is_sparse(chunk: &Chunk) -> bool {
+    !chunk.is_pinned && holes_of(chunk) >= CHUNK_BODY_BYTES / 4
 }

@@ -5,9 +5,10 @@
 
 #![allow(unsafe_code)]
 
+use super::old::is_sparse;
 use super::{Block, FreeList, Large, Spaces};
 use crate::config::Policy;
-use crate::memory::{Chunk, WORD};
+use crate::memory::{Chunk, Region, WORD};
 use crate::object::{DeadValues, Object, Vacant};
 use crate::sync::Mutex;
 
@@ -16,6 +17,8 @@ use crate::sync::Mutex;
 pub(crate) struct Unswept {
     pub(super) chunks: Vec<Chunk>,
     pub(super) large: Vec<Large>,
+    /// Those that are set aside, to be evacuated first.
+    pub(crate) candidates: Vec<Chunk>,
 }
 
 /// What one chunk or large object turned out to hold.
@@ -24,6 +27,8 @@ pub(crate) struct Swept {
     pub(crate) kept: usize,
     /// The free bytes between what was kept.
     pub(crate) holes: usize,
+    /// Those of them that an evacuation could free.
+    pub(crate) movable_holes: usize,
     pub(crate) free_runs: usize,
     pub(crate) destructors: usize,
 }
@@ -38,9 +43,15 @@ impl Unswept {
         poisons: bool,
         dead: &mut DeadValues,
     ) -> Option<Swept> {
-        let Some(chunk) = self.chunks.pop() else {
+        let Some(mut chunk) = self.chunks.pop() else {
             return self.large.pop().map(|large| sweep_large(spaces, large, dead));
         };
+        if chunk.region() == Region::Candidate {
+            self.candidates.push(chunk);
+            return Some(Swept::default());
+        } else if chunk.region() == Region::Black {
+            return Some(keep_whole(spaces, chunk));
+        }
         let (header, mut free) = (chunk.header(), FreeList::new(policy));
         let mut swept = Swept { destructors: take_unmarked(&chunk, dead), ..Swept::default() };
         for run in header.marks.clear_runs(chunk.body()) {
@@ -55,22 +66,33 @@ impl Unswept {
         }
         swept.kept = chunk.body().bytes() - swept.holes;
         header.marks.clear_all();
+        let has_changed = chunk.kept.is_none_or(|kept| kept.abs_diff(swept.kept) > kept / 8);
+        if has_changed || !chunk.is_pinned {
+            (chunk.kept, chunk.is_pinned) = (Some(swept.kept), false);
+        }
         let spaces = &mut *spaces.lock();
         if swept.kept == 0 {
             swept.holes = 0;
             spaces.old.forget_chunk();
             spaces.pool.give_back(chunk);
         } else {
+            swept.movable_holes = if is_sparse(&chunk) { swept.holes } else { 0 };
             spaces.old.free.append(free);
             spaces.old.chunks.push(chunk);
         }
         Some(swept)
     }
 
+    /// Has the chunks that were set aside swept after all, with whatever is left in them.
+    pub(crate) fn end_evacuation(&mut self) {
+        self.candidates.iter().for_each(|chunk| chunk.assign(Region::Old));
+        self.chunks.append(&mut self.candidates);
+    }
+
     /// Takes the values of one chunk or large object, marked or not, of a heap that is being
     /// dropped. Returns whether there was one.
     pub(crate) fn take_next(&mut self, dead: &mut DeadValues) -> bool {
-        if let Some(chunk) = self.chunks.pop() {
+        if let Some(chunk) = self.chunks.pop().or_else(|| self.candidates.pop()) {
             chunk.header().marks.clear_all();
             take_unmarked(&chunk, dead);
             return true;
@@ -78,6 +100,15 @@ impl Unswept {
         // SAFETY: no scope can open again, and it has just left the only list that it was on.
         self.large.pop().map(|it| unsafe { dead.take_large(it.chunk, it.object) }).is_some()
     }
+}
+
+/// For a chunk that was tenured during the cycle. The next sweep will look into it.
+fn keep_whole(spaces: &Mutex<Spaces>, chunk: Chunk) -> Swept {
+    let kept = chunk.body().bytes();
+    chunk.header().marks.clear_all();
+    chunk.assign(Region::Old);
+    spaces.lock().old.chunks.push(chunk);
+    Swept { kept, ..Swept::default() }
 }
 
 fn take_unmarked(chunk: &Chunk, dead: &mut DeadValues) -> usize {

@@ -110,6 +110,14 @@ impl Instant {
     }
 }
 
+impl std::ops::Sub for Instant {
+    type Output = Duration;
+
+    fn sub(self, earlier: Instant) -> Duration {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
 impl Add<Duration> for Instant {
     type Output = Instant;
 

@@ -30,6 +30,10 @@ pub(crate) struct CycleFigures {
     pub(crate) cost: Duration,
     /// The free bytes that it left between objects.
     pub(crate) holes: usize,
+    /// Those of them that an evacuation could free.
+    pub(crate) movable_holes: usize,
+    /// The bytes that it evacuated.
+    pub(crate) moved: usize,
     pub(crate) is_compacted: bool,
 }
 

@@ -1,4 +1,4 @@
-//! A copy of the reachable heap. It names objects by index, so it stays valid after its stop.
+//! A copy of the reachable heap. It names objects by index, so it stays valid after the audit.
 
 use crate::telemetry::Site;
 
@@ -6,6 +6,8 @@ pub(crate) struct Node {
     pub(crate) type_name: &'static str,
     pub(crate) bytes: usize,
     pub(crate) source: Source,
+    /// Whether it was allocated during the walk. It may lie on a path, and is not counted.
+    pub(crate) is_new: bool,
 }
 
 /// The last step of a shortest path to an object.

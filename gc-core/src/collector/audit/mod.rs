@@ -7,6 +7,6 @@ mod verify;
 
 pub(crate) use graph::{Graph, Holding, Node, Source};
 pub(crate) use layout::layout;
-pub(crate) use snapshot::{graph, nodes, nodes_with_target};
+pub(crate) use snapshot::Snapshot;
 pub(crate) use verify::check_pointers;
 pub(super) use verify::{Verifier, check_marks};

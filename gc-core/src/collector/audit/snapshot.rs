@@ -1,105 +1,126 @@
-//! Copies the graph of what the roots reach, in one stop, for the reports to study after it.
+//! Copies the graph of what the roots reach, beside the mutators, for the reports to study.
+//!
+//! It takes the marker's place in a cycle that frees nothing. The heap pretenures meanwhile, so no
+//! object moves, and the barriers show it whatever is unlinked before it gets there.
 
 use super::graph::{Graph, Holding, Node, Source, Tie};
-use crate::collector::tables::{EphemeronIndex, Tables};
+use crate::cleanup::{Callback, Registered};
+use crate::collector::stop::StopLock;
+use crate::collector::tables::{EphemeronIndex, Table, Tables};
 use crate::memory::scan_value;
-use crate::mutator::Stopped;
+use crate::mutator::{Batch, Shared};
 use crate::object::{Access, Edges, Kind, Object, Tracer};
 use crate::root::{RawRoot, RootSlot};
 use crate::telemetry::Site;
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use std::sync::Arc;
 
-/// Every reachable object, the nearest to a root first.
-pub(crate) fn nodes(stopped: &Stopped<'_>, tables: &Tables) -> Vec<Node> {
-    Snapshot::take(stopped, tables, |_, _| ()).nodes
-}
-
-/// The same, and which of them the weak cell that `cell` keeps points to.
-pub(crate) fn nodes_with_target(
-    stopped: &Stopped<'_>,
-    tables: &Tables,
-    cell: &RawRoot,
-) -> (Vec<Node>, Option<usize>) {
-    let snapshot = Snapshot::take(stopped, tables, |_, _| ());
-    let target = cell.slot().object().weak_slots()[0].load();
-    let target = target.and_then(|target| snapshot.index_of(target));
-    (snapshot.nodes, target)
-}
-
-/// The same, with every pointer, and with the roots that objects and their finalisers hold.
-pub(crate) fn graph(stopped: &Stopped<'_>, tables: &Tables) -> Graph {
-    // Roots are cloned, and finalisers cancelled, during a stop too. But nothing enters an
-    // object or a closure in one, so a holder that is seen later is among those counted now.
-    let mut roots: HashMap<[usize; 2], Counted<'_>> =
-        tables.roots.iter().filter_map(Counted::if_held).collect();
-    let mut pointers = Vec::new();
-    let snapshot = Snapshot::take(stopped, tables, |from, to| pointers.push((from, to)));
-    let (mut holdings, mut previous) = (Vec::new(), 0);
-    snapshot.scan(stopped, tables, |holder, finalizer, word| {
-        if let Some(root) = roots.get_mut(&[std::mem::replace(&mut previous, word), word])
-            && let Some(target) = snapshot.index_of(root.slot.object())
-        {
-            root.unseen_holders = root.unseen_holders.saturating_sub(1);
-            holdings.push(Holding { holder, finalizer, target, root: root.slot.site() });
-        }
-    });
-    let outside = roots.values().filter(|root| root.unseen_holders > 0);
-    let anchors = outside.filter_map(|root| snapshot.index_of(root.slot.object())).collect();
-    Graph { ties: snapshot.ties(), nodes: snapshot.nodes, pointers, holdings, anchors }
-}
-
-struct Counted<'a> {
-    slot: &'a RootSlot,
-    unseen_holders: usize,
-}
-
-impl Counted<'_> {
-    /// Also returns the words that each holder of the root consists of.
-    fn if_held(slot: &Arc<RootSlot>) -> Option<([usize; 2], Counted<'_>)> {
-        let (holders, mut address) = (slot.holders(), 0);
-        scan_value(&mut Arc::clone(slot), |word| address = word);
-        let bits = [address, slot.stamp() as usize];
-        (holders > 0).then_some((bits, Counted { slot, unseen_holders: holders }))
-    }
-}
+/// A program that keeps reviving objects from weak cells is followed no further.
+const MOST_FLUSHES: usize = 8;
 
 /// A breadth-first walk. An object has the same index in both lists.
-#[derive(Default)]
-struct Snapshot {
+pub(crate) struct Snapshot<'a> {
+    stop_lock: &'a StopLock,
     nodes: Vec<Node>,
     objects: Vec<Object>,
     indices: HashMap<Object, usize>,
     waiters: EphemeronIndex,
+    /// How many have been followed.
+    followed: usize,
+    pointers: Option<Vec<(usize, usize)>>,
+    /// Each with the number of its holders.
+    roots: Vec<(Arc<RootSlot>, usize)>,
+    /// The objects that the program has had in its hands meanwhile.
+    shaded: HashSet<Object>,
 }
 
-impl Snapshot {
-    fn take(
-        stopped: &Stopped<'_>,
-        tables: &Tables,
-        mut pointer: impl FnMut(usize, usize),
-    ) -> Snapshot {
-        let (mut snapshot, mut buffer, mut next) = (Snapshot::default(), Edges::default(), 0);
-        for root in tables.roots.iter().filter(|root| root.is_held()) {
-            snapshot.reach(root.object(), Source::Root(root.site()));
+impl<'a> Snapshot<'a> {
+    /// `flush` has the threads pass on what they have shaded. What only they led to is put down to a
+    /// root at `site`.
+    pub(in crate::collector) fn take(
+        shared: &Shared,
+        stop_lock: &'a StopLock,
+        keeps_pointers: bool,
+        site: Site,
+        mut flush: impl FnMut(),
+    ) -> Snapshot<'a> {
+        let roots = copy_table(stop_lock, |it| &mut it.roots, |it| (Arc::clone(it), it.holders()));
+        let (nodes, objects, indices, waiters, shaded) = Default::default();
+        let pointers = keeps_pointers.then(Vec::new);
+        let mut this = Snapshot {
+            stop_lock,
+            nodes,
+            objects,
+            indices,
+            waiters,
+            followed: 0,
+            pointers,
+            roots: Vec::new(),
+            shaded,
+        };
+        for (root, _) in roots.iter().filter(|(_, holders)| *holders > 0) {
+            this.reach(root.object(), Source::Root(root.site()));
         }
-        while let Some(&object) = snapshot.objects.get(next) {
-            follow_strong(stopped, object, &mut buffer, |target| {
-                pointer(next, snapshot.reach(target, Source::Object(next)));
-            });
-            if object.shape().kind == Kind::Ephemeron {
-                snapshot.waiters.add(object);
+        this.roots = roots;
+        for flushes in 0.. {
+            this.follow();
+            let marked =
+                Vec::from_iter((0..this.followed).filter(|&it| !this.objects[it].is_white()));
+            flush();
+            let shaded = this.take_shaded(shared);
+            if flushes == MOST_FLUSHES || shaded.iter().all(|it| this.indices.contains_key(it)) {
+                // What was allocated meanwhile is marked, and was never shaded.
+                for index in marked {
+                    this.nodes[index].is_new = !this.shaded.contains(&this.objects[index]);
+                }
+                break;
             }
-            snapshot.reach_ephemeron_data();
-            next += 1;
+            shaded.into_iter().for_each(|object| _ = this.reach(object, Source::Root(site)));
         }
-        snapshot
+        this
+    }
+
+    fn take_shaded(&mut self, shared: &Shared) -> Vec<Object> {
+        let mut all = Vec::new();
+        while let Some(batch) = shared.grey.pop() {
+            match batch {
+                Batch::Marked(objects) => all.extend(objects),
+                Batch::Unchecked(objects) => {
+                    all.extend(objects.into_iter().filter(|it| it.is_white()))
+                }
+            }
+        }
+        self.shaded.extend(&all);
+        all
+    }
+
+    fn follow(&mut self) {
+        let (mut edges, mut targets) = (Edges::default(), Vec::new());
+        while let Some(&object) = self.objects.get(self.followed) {
+            match object.shape().kind {
+                // Only copied here, since a mutex may be locked meanwhile.
+                Kind::Strong => Tracer::run(
+                    Access::Locked,
+                    &mut edges,
+                    |it| targets.extend_from_slice(it),
+                    |tracer| object.trace(0..object.len(), tracer),
+                ),
+                Kind::Ephemeron => self.waiters.add(object),
+                Kind::Leaf | Kind::WeakCells => {}
+            }
+            for target in targets.drain(..) {
+                let pointer = (self.followed, self.reach(target, Source::Object(self.followed)));
+                self.pointers.iter_mut().for_each(|pointers| pointers.push(pointer));
+            }
+            self.reach_ephemeron_data();
+            self.followed += 1;
+        }
     }
 
     fn reach(&mut self, object: Object, source: Source) -> usize {
         *self.indices.entry(object).or_insert_with(|| {
             let (type_name, bytes) = ((object.shape().name)(), object.footprint().bytes);
-            self.nodes.push(Node { type_name, bytes, source });
+            self.nodes.push(Node { type_name, bytes, source, is_new: false });
             self.objects.push(object);
             self.waiters.wake(object);
             self.nodes.len() - 1
@@ -134,38 +155,80 @@ impl Snapshot {
             .collect()
     }
 
+    /// Every reachable object, the nearest to a root first.
+    pub(crate) fn into_nodes(self) -> Vec<Node> {
+        self.nodes
+    }
+
+    /// Which of them the weak cell that `cell` keeps points to.
+    pub(crate) fn target_of(&self, cell: &RawRoot) -> Option<usize> {
+        self.index_of(cell.slot().object().weak_slots()[0].load()?)
+    }
+
+    /// With every pointer, and with the roots that objects and their finalisers hold.
+    pub(crate) fn into_graph(mut self) -> Graph {
+        let mut roots = HashMap::new();
+        for (slot, holders) in self.roots.iter().filter(|(_, holders)| *holders > 0) {
+            // Each holder consists of these two words.
+            scan_value(&mut Arc::clone(slot), |it| {
+                _ = roots.insert([it, slot.stamp() as usize], (slot, *holders, 0))
+            });
+        }
+        let (mut holdings, mut previous) = (Vec::new(), 0);
+        self.scan(|holder, finalizer, word| {
+            if let Some((slot, _, seen)) =
+                roots.get_mut(&[std::mem::replace(&mut previous, word), word])
+                && let Some(target) = self.index_of(slot.object())
+            {
+                *seen += 1;
+                holdings.push(Holding { holder, finalizer, target, root: slot.site() });
+            }
+        });
+        // A clone may have been made during the walk, and put in an object.
+        let outside =
+            roots.values().filter(|(slot, before, seen)| slot.holders().max(*before) > *seen);
+        let anchors = outside.map(|(slot, ..)| slot.object()).chain(self.shaded.iter().copied());
+        let anchors = anchors.filter_map(|object| self.index_of(object)).collect();
+        let pointers = self.pointers.take().unwrap_or_default();
+        Graph { ties: self.ties(), nodes: self.nodes, pointers, holdings, anchors }
+    }
+
     /// Shows each word that may be part of a root, with the object that owns it, and the place of the
     /// registration if it lies in one of that object's finalisers.
-    fn scan(
-        &self,
-        stopped: &Stopped<'_>,
-        tables: &Tables,
-        mut visit: impl FnMut(usize, Option<Site>, usize),
-    ) {
+    fn scan(&self, mut visit: impl FnMut(usize, Option<Site>, usize)) {
         // A root has a destructor, and so has whatever owns one.
         for (index, object) in self.objects.iter().enumerate() {
             if object.shape().has_destructor() {
-                object.scan_words(stopped.exclusive(), |word| visit(index, None, word));
+                object.scan_words(|word| visit(index, None, word));
             }
         }
-        for finalizer in tables.finalizers.iter().chain(tables.last_finalizers.iter()) {
-            if let Some(index) = self.index_of(finalizer.object) {
-                let site = Some(finalizer.callback.site());
-                finalizer.callback.scan(&mut |word| visit(index, site, word));
+        let copy = |it: &Registered| (it.object, Arc::clone(&it.callback));
+        let mut finalizers: Vec<(Object, Arc<dyn Callback>)> =
+            copy_table(self.stop_lock, |it| &mut it.finalizers, copy);
+        finalizers.append(&mut copy_table(self.stop_lock, |it| &mut it.last_finalizers, copy));
+        for (object, callback) in finalizers {
+            if let Some(index) = self.index_of(object) {
+                callback.scan(&mut |word| visit(index, Some(callback.site()), word));
             }
         }
     }
 }
 
-/// Shows `visit` the target of each strong pointer in `object`.
-pub(crate) fn follow_strong(
-    _: &Stopped<'_>,
-    object: Object,
-    buffer: &mut Edges,
-    mut visit: impl FnMut(Object),
-) {
-    if object.shape().kind == Kind::Strong {
-        let sink = |targets: &mut [Object]| targets.iter().copied().for_each(&mut visit);
-        Tracer::run(Access::Stopped, buffer, sink, |tracer| object.trace(0..object.len(), tracer));
+/// It takes the tables for a segment at a time.
+fn copy_table<T, C>(
+    stop_lock: &StopLock,
+    table: fn(&mut Tables) -> &mut Table<T>,
+    copy: impl Fn(&T) -> C,
+) -> Vec<C> {
+    let (mut copies, mut segment) = (Vec::new(), Vec::new());
+    stop_lock.with_tables(|tables| table(tables).begin_scan());
+    let scan = |segment: &mut Vec<C>| {
+        stop_lock.with_tables(|tables| {
+            table(tables).scan_some(|it| Some(it).inspect(|it| segment.push(copy(it))))
+        })
+    };
+    while scan(&mut segment).is_some() {
+        copies.append(&mut segment);
     }
+    copies
 }

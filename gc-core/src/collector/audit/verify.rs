@@ -1,10 +1,9 @@
 //! The heap verifier. It walks what is reachable, apart from the marker and with none of its code.
 
-use super::snapshot::follow_strong;
 use crate::collector::tables::Tables;
 use crate::memory::{Region, WORD};
-use crate::mutator::{Phase, Stopped};
-use crate::object::{Edges, Kind, Object};
+use crate::mutator::Stopped;
+use crate::object::{Access, Edges, Kind, Object, Tracer};
 use hashbrown::HashSet;
 use std::io::Write;
 
@@ -18,7 +17,12 @@ pub(crate) struct Verifier {
 }
 
 impl Verifier {
-    pub(crate) fn check_in_turn(&mut self, stopped: &Stopped<'_>, tables: &Tables, load: usize) {
+    pub(crate) fn check_in_turn(
+        &mut self,
+        stopped: &Stopped<'_>,
+        tables: &mut Tables,
+        load: usize,
+    ) {
         self.debt = self.debt.saturating_sub(OBJECTS_PER_STOP + load / 16);
         if self.debt == 0 {
             self.debt = check_pointers(stopped, tables);
@@ -27,15 +31,16 @@ impl Verifier {
 }
 
 /// Checks that every pointer a program could follow leads to an old object. Returns their number.
-pub(crate) fn check_pointers(stopped: &Stopped<'_>, tables: &Tables) -> usize {
-    let is_clearing = stopped.shared.epoch.phase() == Phase::ClearWeak;
+pub(crate) fn check_pointers(stopped: &Stopped<'_>, tables: &mut Tables) -> usize {
+    let is_clearing = stopped.shared.is_clearing();
+    tables.adopt_all(stopped.shared);
     let mut walk = Walk::from_roots(tables);
-    tables.last_finalizers.iter().for_each(|finalizer| check(finalizer.object, None));
+    tables.last_finalizers.iter().for_each(|finalizer| check(finalizer.object.latest(), None));
     while let Some(object) = walk.next(stopped) {
         if matches!(object.shape().kind, Kind::WeakCells | Kind::Ephemeron) {
             for target in object.weak_slots().iter().filter_map(|slot| slot.load()) {
                 check(target, Some(object));
-                if !is_clearing || target.is_marked() {
+                if !is_clearing || !target.is_white() {
                     walk.reach(target, Some(object));
                 }
             }
@@ -45,15 +50,16 @@ pub(crate) fn check_pointers(stopped: &Stopped<'_>, tables: &Tables) -> usize {
 }
 
 /// Checks, when marking has ended, that it missed nothing.
-pub(crate) fn check_marks(stopped: &Stopped<'_>, tables: &Tables) {
+pub(crate) fn check_marks(stopped: &Stopped<'_>, tables: &mut Tables) {
+    tables.adopt_all(stopped.shared);
     let mut walk = Walk::from_roots(tables);
     while let Some(object) = walk.next(stopped) {
-        if !object.is_marked() {
+        if object.is_white() {
             fail(format_args!("a reachable `{}` was not marked", (object.shape().name)()));
         }
         if object.shape().kind == Kind::Ephemeron
             && let [data, keys @ ..] = object.weak_slots()
-            && keys.iter().all(|key| key.load().is_some_and(Object::is_marked))
+            && keys.iter().all(|key| key.load().is_some_and(|key| !key.is_white()))
             && let Some(data) = data.load()
         {
             walk.reach(data, Some(object));
@@ -72,7 +78,7 @@ impl Walk {
     fn from_roots(tables: &Tables) -> Walk {
         let mut walk = Walk::default();
         let roots = tables.roots.iter().filter(|root| root.is_held()).map(|root| root.object());
-        let finalized = tables.finalizers.iter().map(|finalizer| finalizer.object);
+        let finalized = tables.finalizers.iter().map(|finalizer| finalizer.object.latest());
         roots.chain(finalized).for_each(|object| walk.reach(object, None));
         walk
     }
@@ -99,8 +105,8 @@ fn check(object: Object, holder: Option<Object>) {
         _ if !object.value().bits().is_multiple_of(WORD) => "an odd address",
         Region::Outside => "memory outside the heap",
         Region::Young => "the minor heap, after a minor collection",
-        Region::Old | Region::Large if !object.has_header() => "freed memory",
-        Region::Old | Region::Large => return,
+        _ if !object.has_header() => "freed memory",
+        _ => return,
     };
     let holder = holder.map_or("root or finaliser", |holder| (holder.shape().name)());
     fail(format_args!("a `{holder}` points to {fault} ({:?})", object.value()));
@@ -111,4 +117,17 @@ fn fail(fault: std::fmt::Arguments<'_>) -> ! {
     let message = format!("gc: the heap is corrupt: {fault}. Check any hand-written `Trace`.\n");
     let _ = std::io::stderr().write_all(message.as_bytes());
     std::process::abort()
+}
+
+/// Shows `visit` the target of each strong pointer in `object`.
+fn follow_strong(
+    _: &Stopped<'_>,
+    object: Object,
+    buffer: &mut Edges,
+    mut visit: impl FnMut(Object),
+) {
+    if object.shape().kind == Kind::Strong {
+        let sink = |targets: &mut [Object]| targets.iter().copied().for_each(&mut visit);
+        Tracer::run(Access::Stopped, buffer, sink, |tracer| object.trace(0..object.len(), tracer));
+    }
 }

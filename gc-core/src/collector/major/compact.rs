@@ -7,6 +7,7 @@ use crate::space;
 
 /// No sweep is in progress, and a minor collection has just emptied the nursery.
 pub(crate) fn compact(stopped: &Stopped<'_>, tables: &mut Tables) {
+    tables.adopt_all(stopped.shared);
     let (spaces, poisons) = (&mut *stopped.shared.spaces.lock(), stopped.shared.is_checked());
     space::compact(stopped.exclusive(), spaces, poisons, |moved| update_tables(tables, moved));
 }

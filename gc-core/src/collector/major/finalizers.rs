@@ -3,7 +3,7 @@
 use super::mark::ParallelMarker;
 use super::roots::RootScanner;
 use crate::cleanup::{Due, FinalizerCounts, Registered};
-use crate::collector::tables::{Table, Tables};
+use crate::collector::tables::{Referrer, Table, Tables};
 use crate::root::Signal;
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ impl FinalizerFinder {
     /// found, so none hides another.
     pub(super) fn find_first(
         &mut self,
-        Tables { finalizers, roots, .. }: &mut Tables,
+        Tables { finalizers, roots, collection_set, .. }: &mut Tables,
         marker: &mut ParallelMarker,
         scanner: &mut RootScanner,
         heap: &Arc<Signal>,
@@ -27,6 +27,7 @@ impl FinalizerFinder {
     ) -> Option<usize> {
         scan(finalizers, counts, |dead| {
             let (root, entry) = scanner.root(dead.object, dead.callback.site(), heap);
+            collection_set.record(dead.object, || Referrer::Root(Arc::clone(&entry)));
             roots.push(entry);
             marker.reach(dead.object);
             self.first.push(Due::finalizer(dead, Some(root)));
@@ -61,7 +62,7 @@ fn scan(
         if finalizer.callback.is_spent() {
             return None;
         }
-        if finalizer.object.is_marked() {
+        if !finalizer.object.is_white() {
             return Some(finalizer);
         }
         found(finalizer);

@@ -1,23 +1,28 @@
-//! One major cycle, as a machine that takes one bounded step at a time.
+//! One major cycle, as a machine that takes one bounded step at a time. [`Stage`] lists the steps.
 
 mod clear_weak;
 mod compact;
+mod epochs;
+mod evacuate;
 mod finalizers;
 mod mark;
 mod roots;
+mod stage;
 mod sweep;
 
-use super::audit::check_marks;
-use super::pacing::{Pacer, Plan};
+pub(super) use stage::Stage;
+
+use super::pacing::{Audit, Compaction, Pacer, Plan};
 use super::stop::StopLock;
 use super::tables::Tables;
 use crate::cleanup::{Cleanup, Due};
-use crate::mutator::{Phase, Shared, Stopped};
+use crate::mutator::{Phase, Shared};
 use crate::object::DeadValues;
 use crate::space::Unswept;
 use crate::sync::Mutex;
-use crate::telemetry::{Cause, CycleFigures, Kind};
+use crate::telemetry::{Cause, CycleFigures};
 use clear_weak::WeakClearer;
+use evacuate::Evacuator;
 use finalizers::FinalizerFinder;
 use mark::ParallelMarker;
 use roots::RootScanner;
@@ -29,75 +34,20 @@ const ENTRY_WORK: usize = 32;
 /// No step on one thread is longer, whatever its budget: about a millisecond's work.
 const MOST_WORK: usize = 1 << 20;
 
-/// What a stop may mark in the hope of finishing: some tens of microseconds.
-const WORK_IN_STOP: usize = 16 << 10;
+/// A stop waits for at most this many to be put in the collection set.
+const REFERRERS_AT_ONCE: usize = 512;
 
 /// The budget of a step when somebody waits for the cycle to end.
 pub(crate) const UNTIL_DONE: usize = usize::MAX;
-
-/// The next step. Those marked *stop* begin with a minor collection.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Stage {
-    /// 1. *Stop*, and turn the barriers on. What is reachable now will be kept.
-    #[default]
-    Start,
-    /// 2. Reach the target of each root.
-    Roots,
-    /// 3. Mark, with ephemerons to a fixpoint.
-    Mark,
-    /// 4. *Stop*, and take what mutators have shaded. If any is left to mark, go back to 3.
-    EndMark,
-    /// 5. Once: root the unmarked values whose finalisers get them, and go back to 3.
-    FindFinalizers,
-    /// 6. Clear weak cells and ephemerons, and find the finalisers that get nothing.
-    ClearWeak,
-    /// 7. *Stop*, and turn the barriers off. Step 4 does it, if 6 would have nothing to do.
-    EndClearWeak,
-    /// 8. Queue the finalisers, and sweep.
-    Sweep,
-    /// 9. *Stop* and compact, if there is reason to.
-    Compact,
-    Ended,
-}
-
-impl Stage {
-    pub(crate) fn kind(self) -> Kind {
-        match self {
-            Stage::Start | Stage::EndMark | Stage::EndClearWeak => Kind::Minor(Cause::Cycle),
-            Stage::Roots | Stage::Mark | Stage::FindFinalizers | Stage::ClearWeak => Kind::Mark,
-            Stage::Sweep | Stage::Ended => Kind::Sweep,
-            Stage::Compact => Kind::Compact,
-        }
-    }
-
-    pub(crate) fn is_stop(self) -> bool {
-        matches!(self.kind(), Kind::Minor(_) | Kind::Compact)
-    }
-
-    /// Calls `part` until the budget is spent, or until it is done and this becomes `next`.
-    fn repeat(
-        &mut self,
-        budget: usize,
-        next: Stage,
-        mut part: impl FnMut() -> Option<usize>,
-    ) -> usize {
-        let mut work = 0;
-        while work < budget {
-            let Some(more) = part() else {
-                *self = next;
-                break;
-            };
-            work += more;
-        }
-        work
-    }
-}
 
 /// Each phase owns its state, and is handed what else it may touch.
 #[derive(Default)]
 pub(super) struct Cycle {
     pub(super) stage: Stage,
-    pub(super) plan: Plan,
+    /// Whether the stage has begun a handshake, and waits for its end.
+    pub(super) is_awaiting: bool,
+    /// From the first epoch on.
+    pub(super) plan: Option<Plan>,
     pub(super) figures: CycleFigures,
     roots: RootScanner,
     marker: ParallelMarker,
@@ -105,31 +55,13 @@ pub(super) struct Cycle {
     finder: FinalizerFinder,
     clearer: WeakClearer,
     sweeper: Sweeper,
+    evacuator: Evacuator,
+    /// After an audit: how many chunks have had their marks cleared.
+    cleared: usize,
 }
 
 impl Cycle {
-    /// Takes a step that needs the world stopped, and returns the work done.
-    pub(super) fn step_in_stop(
-        &mut self,
-        stopped: &Stopped<'_>,
-        tables: &mut Tables,
-        pacer: &Mutex<Pacer>,
-    ) -> usize {
-        match self.stage {
-            Stage::Start => self.start(stopped, tables, &mut pacer.lock()),
-            Stage::EndMark => return self.end_mark(stopped, tables, pacer),
-            Stage::EndClearWeak => self.begin_sweep(stopped, pacer),
-            Stage::Compact => {
-                compact::compact(stopped, tables);
-                (self.figures.is_compacted, self.figures.holes) = (true, 0);
-                self.stage = Stage::Ended;
-            }
-            stage => unreachable!("{stage:?} needs no stop"),
-        }
-        0
-    }
-
-    /// Takes a step beside the mutators, and returns the work done.
+    /// Takes a step beside the mutators. Returns the work done, or `None` if it must wait.
     pub(super) fn step(
         &mut self,
         budget: usize,
@@ -137,105 +69,173 @@ impl Cycle {
         stop_lock: &StopLock,
         cleanup: &Cleanup,
         pacer: &Mutex<Pacer>,
-    ) -> usize {
-        let Cycle { stage, roots, marker, finder, clearer, sweeper, .. } = self;
+    ) -> Option<usize> {
+        let Cycle { stage, roots, marker, finder, clearer, .. } = self;
         let (is_awaited, budget) = (budget == UNTIL_DONE, budget.clamp(1, MOST_WORK));
         let scan = |part: &mut dyn FnMut(&mut Tables) -> Option<usize>| {
-            Some(stop_lock.with_tables(part)? * ENTRY_WORK)
+            Some(stop_lock.with_tables(part)?.max(1) * ENTRY_WORK)
         };
-        let work = match *stage {
-            Stage::Roots => stage.repeat(budget, Stage::Mark, || {
-                scan(&mut |tables| roots.scan_some(tables, marker))
-            }),
-            Stage::Mark => {
-                let work = marker.work(shared, budget, is_awaited);
-                if marker.is_done(shared) {
-                    *stage = Stage::EndMark;
+        Some(match *stage {
+            Stage::Adopt | Stage::AdoptWeak => {
+                let (was, mut now) = (*stage, *stage);
+                let work = now.repeat(budget, Stage::Ended, || scan(&mut Tables::adopt_some));
+                if now != was {
+                    stop_lock.with_tables(|tables| self.begin_scans(was, tables));
                 }
                 work
             }
+            Stage::Roots => stage.repeat(budget, Stage::Mark, || {
+                scan(&mut |tables| roots.scan_some(tables, marker))
+            }),
+            Stage::Mark => self.mark(budget, is_awaited, shared, stop_lock)?,
             Stage::FindFinalizers => stage.repeat(budget, Stage::Mark, || {
-                scan(&mut |tables| {
-                    finder.find_first(tables, marker, roots, &shared.signal, &cleanup.counts)
+                scan(&mut |it| {
+                    finder.find_first(it, marker, roots, &shared.signal, &cleanup.counts)
                 })
             }),
-            Stage::ClearWeak => stage.repeat(budget, Stage::EndClearWeak, || {
+            Stage::ClearWeak => stage.repeat(budget, Stage::EndClear, || {
                 let found = || scan(&mut |tables| finder.find_last(tables, &cleanup.counts));
                 clearer
                     .clear_next()
                     .or_else(|| scan(&mut |tables| clearer.take_more(tables)))
                     .or_else(found)
             }),
-            Stage::Sweep => {
-                let (due, mut dead) = (finder.take(), DeadValues::default());
-                self.figures.finalizers += due.len();
-                cleanup.finalizers.add(due);
-                let work = stage
-                    .repeat(budget, Stage::Compact, || sweeper.step(&shared.spaces, &mut dead));
-                cleanup.destructors.add(dead);
+            Stage::Sweep => self.sweep(budget, shared, stop_lock, cleanup, pacer),
+            Stage::UpdateTables => {
+                let work =
+                    stage.repeat(budget, Stage::Sweep, || scan(&mut evacuate::update_tables));
+                if *stage == Stage::Sweep {
+                    self.sweeper.unswept.end_evacuation();
+                }
                 work
             }
+            Stage::Audit => {
+                *stage = match pacer.lock().schedule.audit.answer()? {
+                    Audit::FlushWanted => Stage::Flush,
+                    _ => Stage::EndAudit,
+                };
+                shared.spaces.lock().is_black = *stage == Stage::Flush;
+                0
+            }
+            Stage::ClearMarks => stage.repeat(budget, Stage::Ended, || {
+                self.cleared += 1;
+                shared.spaces.lock().old.clear_marks(self.cleared - 1).then_some(MOST_WORK / 64)
+            }),
             stage => unreachable!("{stage:?} needs a stop"),
+        })
+    }
+
+    /// Goes on from a stage that has added all that was handed over.
+    fn begin_scans(&mut self, adopting: Stage, tables: &mut Tables) {
+        self.stage = if adopting == Stage::AdoptWeak {
+            tables.weak.begin_scan();
+            tables.last_finalizers.begin_scan();
+            Stage::ClearWeak
+        } else if self.is_audit() {
+            Stage::Audit
+        } else {
+            tables.roots.begin_scan();
+            Stage::Roots
         };
-        self.figures.marked = self.marker.marked_bytes();
-        if self.stage == Stage::Compact {
-            self.end_sweep(&pacer.lock());
-        }
-        work
     }
 
-    /// It is inside the stop, so that a round that is asked for later is never given this cycle.
-    fn start(&mut self, stopped: &Stopped<'_>, tables: &mut Tables, pacer: &mut Pacer) {
-        stopped.set_phase(Phase::Mark);
-        tables.roots.begin_scan();
-        self.plan = pacer.begin_cycle();
-        self.marker = ParallelMarker::new(self.plan.cycle, pacer.config().mark_stack_limit);
-        self.stage = Stage::Roots;
-    }
-
-    fn end_mark(
+    fn mark(
         &mut self,
-        stopped: &Stopped<'_>,
-        tables: &mut Tables,
-        pacer: &Mutex<Pacer>,
-    ) -> usize {
-        let work = self.marker.work(stopped.shared, WORK_IN_STOP, false);
+        budget: usize,
+        is_awaited: bool,
+        shared: &Shared,
+        stop_lock: &StopLock,
+    ) -> Option<usize> {
+        let work = self.marker.work(shared, budget, is_awaited);
         self.figures.marked = self.marker.marked_bytes();
-        if !self.marker.is_done(stopped.shared) {
-            self.stage = Stage::Mark;
-        } else if !std::mem::replace(&mut self.has_sought_finalizers, true)
-            && !tables.finalizers.is_empty()
-        {
+        while let Some(found) = self.marker.take_referrers(REFERRERS_AT_ONCE) {
+            stop_lock.with_tables(|it| {
+                found.for_each(|(target, by)| it.collection_set.record(target, || by))
+            });
+        }
+        if !self.marker.is_idle() || work >= budget {
+            return Some(work);
+        }
+        if shared.gate.epoch().phase() != Phase::Finish {
+            self.stage = Stage::EndMark;
+        } else if !shared.grey.is_empty(self.has_sought_finalizers) {
+            // A mutator is about to shade something, or just has.
+            return (work > 0).then_some(work);
+        } else if self.has_sought_finalizers {
+            self.stage = Stage::BeginClear;
+        } else {
+            stop_lock.with_tables(|tables| self.seek_finalizers(tables));
+        }
+        Some(work)
+    }
+
+    /// Once nothing is left to mark. Returns whether there are any to seek.
+    fn seek_finalizers(&mut self, tables: &mut Tables) -> bool {
+        let is_due = !std::mem::replace(&mut self.has_sought_finalizers, true)
+            && !tables.finalizers.is_empty();
+        if is_due {
             tables.finalizers.begin_scan();
             self.stage = Stage::FindFinalizers;
-        } else {
-            if pacer.lock().config().verify {
-                check_marks(stopped, tables);
-            }
-            if tables.weak.is_empty() && tables.last_finalizers.is_empty() {
-                self.begin_sweep(stopped, pacer);
-            } else {
-                stopped.set_phase(Phase::ClearWeak);
-                tables.weak.begin_scan();
-                tables.last_finalizers.begin_scan();
-                self.stage = Stage::ClearWeak;
+        }
+        is_due
+    }
+
+    fn sweep(
+        &mut self,
+        budget: usize,
+        shared: &Shared,
+        stop_lock: &StopLock,
+        cleanup: &Cleanup,
+        pacer: &Mutex<Pacer>,
+    ) -> usize {
+        let plan = self.plan.unwrap_or_default();
+        if plan.compaction == Compaction::Evacuate && self.sweeper.is_new() {
+            stop_lock.with_tables(|tables| tables.collection_set.end_marking());
+        }
+        let (due, mut dead) = (self.finder.take(), DeadValues::default());
+        self.figures.finalizers += due.len();
+        cleanup.finalizers.add(due);
+        // A program that allocates fast enough to cause cycles will use the memory again.
+        dead.trims = cleanup.is_driven() && matches!(plan.cause, Cause::Idle | Cause::Request);
+        let sweeper = &mut self.sweeper;
+        let work =
+            self.stage.repeat(budget, Stage::Ended, || sweeper.step(&shared.spaces, &mut dead));
+        cleanup.destructors.add(dead);
+
+        if self.stage == Stage::Ended && !sweeper.unswept.candidates.is_empty() {
+            self.stage = Stage::Evacuate;
+        } else if self.stage == Stage::Ended {
+            let (moved, figures) = (self.evacuator.moved_bytes, &mut self.figures);
+            figures.freed = sweeper.in_use.saturating_sub(sweeper.kept + moved);
+            figures.holes = sweeper.holes.saturating_sub(moved);
+            figures.movable_holes = sweeper.movable_holes.saturating_sub(moved);
+            (figures.moved, figures.is_compacted) = (moved, moved > 0);
+            drop(stop_lock.with_tables(|tables| std::mem::take(&mut tables.collection_set)));
+            if plan.compaction == Compaction::Whole || pacer.lock().config().max_overhead == 0 {
+                self.stage = Stage::Compact;
             }
         }
         work
     }
 
-    fn begin_sweep(&mut self, stopped: &Stopped<'_>, pacer: &Mutex<Pacer>) {
-        stopped.set_phase(Phase::Rest);
-        let in_use = pacer.lock().bytes_in_use();
-        (self.sweeper, self.stage) = (Sweeper::begin(stopped, in_use), Stage::Sweep);
+    /// Gives up any chunks that have yet to be evacuated.
+    pub(super) fn end_evacuation(&mut self, tables: &mut Tables) {
+        tables.collection_set.is_complete = false;
+        if self.evacuator.moved_bytes > 0 {
+            tables.finalizers.begin_scan();
+            tables.last_finalizers.begin_scan();
+            tables.weak.begin_scan();
+        }
+        self.stage = Stage::UpdateTables;
     }
 
-    fn end_sweep(&mut self, pacer: &Pacer) {
-        let Sweeper { kept, holes, in_use, .. } = self.sweeper;
-        (self.figures.freed, self.figures.holes) = (in_use.saturating_sub(kept), holes);
-        if !(self.plan.must_compact || pacer.is_compaction_due(kept, holes)) {
-            self.stage = Stage::Ended;
-        }
+    pub(super) fn is_audit(&self) -> bool {
+        self.plan.is_some_and(|plan| plan.is_audit)
+    }
+
+    /// Whether every chunk is in its space, and can be walked.
+    pub(super) fn is_swept(&self) -> bool {
+        !matches!(self.stage, Stage::Sweep | Stage::Evacuate | Stage::UpdateTables)
     }
 
     pub(super) fn overflows(&self) -> u64 {

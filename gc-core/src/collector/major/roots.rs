@@ -1,7 +1,7 @@
 //! The scan of the root table.
 
 use super::mark::ParallelMarker;
-use crate::collector::tables::Tables;
+use crate::collector::tables::{Referrer, Tables};
 use crate::object::Object;
 use crate::root::{RawRoot, RootSlot, Signal};
 use crate::telemetry::Site;
@@ -27,6 +27,7 @@ impl RootScanner {
         tables.roots.scan_some(|root| {
             if root.is_held() {
                 marker.reach(root.object());
+                tables.collection_set.record(root.object(), || Referrer::Root(Arc::clone(&root)));
                 return Some(root);
             }
             self.spare.extend((self.spare.len() < wanted).then_some(root));

@@ -1,81 +1,137 @@
 //! The minor collection, with which every stop begins. It leaves no young object.
+//!
+//! It copies the survivors if that fits in its time. Otherwise it *tenures* all the young objects
+//! where they lie, and leaves the dead ones to the next major cycle.
 
+mod estimate;
 mod promote;
+mod remembered;
 
+use super::stop::Budget;
+use super::tables::{Referrer, Tables};
 use crate::cleanup::Due;
-use crate::collector::tables::Tables;
-use crate::memory::Run;
-use crate::mutator::{Contents, Droppable, Log, Phase, Shared, Stopped};
+use crate::mutator::{Contents, Droppable, Log, Shared, Stopped};
 use crate::object::{DeadValues, Exclusive, Kind, Object};
-use crate::space::{Block, reclaim_young, tenure_in_place};
+use crate::space::{Block, reclaim_young};
 use promote::Promoter;
 use std::cell::RefMut;
-use std::cmp::Reverse;
+use std::sync::Arc;
+use std::time::Duration;
 
 /// A slot's target is fetched this many slots before it is copied, and the slot itself twice as many.
 const PREFETCH_SLOTS: usize = 8;
 
+/// Why the young objects were not copied.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Tenure {
+    /// There were none, or some are not in any remembered set.
+    Pretenuring,
+    Mutexes,
+    Survivors,
+    NoRoom,
+}
+
 /// What a minor collection did, and what it leaves for after the stop.
 #[derive(Default)]
-pub(crate) struct Minor {
+pub(super) struct Minor {
     /// The young load that it started with.
-    pub(crate) load: usize,
-    pub(crate) promoted: usize,
-    pub(crate) due: Vec<Due>,
+    pub(super) load: usize,
+    pub(super) tenure: Option<Tenure>,
+    /// The bytes that it copied.
+    pub(super) promoted: usize,
+    /// The estimate for going through the mutexes.
+    pub(super) mutex_time: Duration,
+    pub(super) due: Vec<Due>,
     /// The finalisers that it took out of the logs for good.
-    pub(crate) removed_finalizers: usize,
-    droppables: Vec<Droppable>,
+    pub(super) removed_finalizers: usize,
+    droppables: Vec<Vec<Droppable>>,
     /// Where those lie.
     blocks: Vec<Block>,
 }
 
 impl Minor {
-    pub(crate) fn collect(stopped: &Stopped<'_>, tables: &mut Tables) -> Minor {
-        let (mut logs, load) = stopped.collect_logs();
-        let mut minor = Minor { load, ..Minor::default() };
-        let is_black = stopped.shared.epoch.phase() != Phase::Rest;
-        let mut spaces = stopped.shared.spaces.lock();
-        for log in &mut logs {
-            spaces.nursery.give_back(log.spare_blocks.drain(..));
-            minor.blocks.extend(log.blocks.drain(..).rev());
-            minor.droppables.append(&mut log.droppables);
+    /// With no `time`, it copies however long that takes.
+    pub(super) fn collect(
+        stopped: &Stopped<'_>,
+        tables: &mut Tables,
+        time: Option<Duration>,
+    ) -> Minor {
+        let (mut logs, mut minor) = (stopped.collect_logs(), Minor::default());
+        let prepared = minor.prepare(stopped, &mut logs, time);
+        minor.load =
+            stopped.shared.load.reset(logs.iter().filter(|it| !it.blocks.is_empty()).count());
+        match prepared {
+            Ok(mutexes) => minor.copy(stopped, &mut logs, mutexes, tables),
+            Err(reason) => {
+                minor.tenure = Some(reason);
+                stopped.tenure(&mut logs);
+                // Nobody has seen what those objects point to.
+                tables.collection_set.is_complete = false;
+            }
         }
-        if spaces.reserve_for_survivors(minor.blocks.len() * Block::BYTES).is_err() {
-            // Nothing is young after this, so the rest only moves the logs to the tables.
-            let blocks = std::mem::take(&mut minor.blocks);
-            tenure_in_place(stopped.exclusive(), &mut spaces, blocks, is_black, |object| {
-                minor.promoted += object.footprint().bytes;
-                if matches!(object.shape().kind, Kind::WeakCells | Kind::Ephemeron) {
-                    tables.add_weak(object);
-                }
-            });
-        }
-
-        let mut promoter = Promoter::new(stopped.exclusive(), &mut spaces, is_black);
-        promote_remembered(stopped.exclusive(), &mut promoter, &mut logs, tables);
-        for log in &mut logs {
-            minor.promote_registered(&mut promoter, log, tables);
-        }
-        let (promoted, weak_copies) = promoter.finish();
-        minor.promoted += promoted;
-
-        for copy in weak_copies {
-            update_weak(copy);
-            tables.add_weak(copy);
-        }
-        for log in &mut logs {
-            log.weak_slots
-                .drain(..)
-                .for_each(|slot| slot.get(stopped.exclusive()).update(Object::survivor));
-            minor.find_last_finalizers(log, tables);
-        }
-        if minor.droppables.is_empty() && !stopped.shared.is_checked() {
-            // At once, so that the threads get the same blocks again, still in their caches.
-            spaces.nursery.give_back(minor.blocks.drain(..));
-        }
-        drop((spaces, logs));
-        stopped.finish_minor();
         minor
+    }
+
+    /// Returns the mutexes to go through, if the survivors can be copied.
+    fn prepare(
+        &mut self,
+        stopped: &Stopped<'_>,
+        logs: &mut [RefMut<'_, Log>],
+        time: Option<Duration>,
+    ) -> Result<Vec<Contents>, Tenure> {
+        let shared = stopped.shared;
+        if shared.gate.epoch().pretenures() {
+            return Err(Tenure::Pretenuring);
+        }
+        let nanos = time.map(|time| time.as_nanos() as usize);
+        let mut burst = nanos.filter(|_| shared.load.is_burst()).map(Budget::new);
+        if let Some(budget) = &mut burst {
+            estimate::spend_on_entries(budget, logs).ok_or(Tenure::Survivors)?;
+        }
+        let mutexes = remembered::take_mutexes(logs);
+        if let Some(nanos) = nanos.filter(|_| !mutexes.is_empty()) {
+            let mut budget = Budget::new(nanos);
+            estimate::spend_on_mutexes(&mut budget, &mutexes).ok_or(Tenure::Mutexes)?;
+            self.mutex_time = Duration::from_nanos((nanos - budget.left()) as u64);
+        }
+        if let Some(budget) = &mut burst {
+            estimate::spend_on_survivors(stopped.exclusive(), budget, logs, &mutexes)
+                .ok_or(Tenure::Survivors)?;
+        }
+        let young = logs.iter().map(|log| log.blocks.len() * Block::BYTES).sum::<usize>();
+        shared.spaces.lock().reserve_for_survivors(young).or(Err(Tenure::NoRoom))?;
+        Ok(mutexes)
+    }
+
+    fn copy(
+        &mut self,
+        stopped: &Stopped<'_>,
+        logs: &mut [RefMut<'_, Log>],
+        mutexes: Vec<Contents>,
+        tables: &mut Tables,
+    ) {
+        let (stop, mut spaces) = (stopped.exclusive(), stopped.shared.spaces.lock());
+        let mut set = std::mem::take(&mut tables.collection_set);
+        let mut promoter = Promoter::new(stop, &mut spaces, &mut set);
+        logs.iter_mut().for_each(|log| promote_remembered(stop, &mut promoter, log));
+        mutexes.into_iter().for_each(|mutex| promoter.promote_from_mutex(mutex));
+        logs.iter_mut().for_each(|log| self.promote_registered(&mut promoter, log, tables));
+        self.promoted = promoter.finish();
+        tables.collection_set = set;
+
+        for log in logs {
+            update_weak(stop, log, tables);
+            self.find_last_finalizers(log, tables);
+            self.blocks.extend(log.blocks.drain(..).rev());
+            log.kept_external = 0;
+            if !log.droppables.is_empty() {
+                self.droppables.push(std::mem::take(&mut log.droppables));
+            }
+        }
+        if self.droppables.is_empty() && !stopped.shared.is_checked() {
+            // At once, so that the threads get the same blocks again, still in their caches.
+            spaces.nursery.give_back(self.blocks.drain(..));
+        }
     }
 
     /// A finaliser that gets its value keeps it until a major cycle.
@@ -86,8 +142,7 @@ impl Minor {
         tables: &mut Tables,
     ) {
         for root in log.roots.drain(..).filter(|root| root.is_held()) {
-            root.target.update(|target| Some(promoter.promote(target)));
-            promoter.follow_strong_pointers();
+            promoter.promote_from_slot(&root.target, || Referrer::Root(Arc::clone(&root)));
             tables.roots.push(root);
         }
         for mut finalizer in log.finalizers.drain(..) {
@@ -117,11 +172,12 @@ impl Minor {
 
     /// Takes the dead values out of the old blocks, and frees those. The world may be running, but
     /// the next stop waits for this.
-    pub(crate) fn take_dead(&mut self, shared: &Shared) -> DeadValues {
-        let survivors = self.droppables.iter().filter(|it| it.object.survivor().is_some());
+    pub(super) fn take_dead(&mut self, shared: &Shared) -> DeadValues {
+        let droppables = || self.droppables.iter().flatten();
+        let survivors = droppables().filter(|it| it.object.survivor().is_some());
         shared.load.add_old_external(survivors.map(|it| it.external).sum());
-        let droppables = self.droppables.drain(..).map(|it| it.object);
-        let dead = reclaim_young(droppables, &self.blocks, shared.is_checked());
+        let dead =
+            reclaim_young(droppables().map(|it| it.object), &self.blocks, shared.is_checked());
         if !self.blocks.is_empty() {
             shared.spaces.lock().nursery.give_back(self.blocks.drain(..));
         }
@@ -130,70 +186,43 @@ impl Minor {
     }
 }
 
-fn promote_remembered(
-    stop: Exclusive<'_>,
-    promoter: &mut Promoter<'_>,
-    logs: &mut [RefMut<'_, Log>],
-    tables: &mut Tables,
-) {
-    let rewritten = outermost(logs.iter_mut().flat_map(|log| log.mutexes.drain(..)).collect());
-    let with_cells: Vec<Run> =
-        rewritten.iter().filter(|it| it.has_cells).map(|it| it.place).collect();
-    for log in logs {
-        if !with_cells.is_empty() {
-            // A cell in a rewritten mutex may have vanished. If not, the mutex leads to it.
-            log.slots.retain(|slot| {
-                let after = with_cells.partition_point(|place| place.start <= slot.address());
-                !with_cells[..after].last().is_some_and(|place| place.contains(slot.address()))
-            });
+fn promote_remembered(stop: Exclusive<'_>, promoter: &mut Promoter<'_>, log: &mut Log) {
+    for (index, &slot) in log.slots.iter().enumerate() {
+        if let Some(later) = log.slots.get(index + 2 * PREFETCH_SLOTS) {
+            later.address().prefetch();
         }
-        for (index, slot) in log.slots.iter().enumerate() {
-            if let Some(later) = log.slots.get(index + 2 * PREFETCH_SLOTS) {
-                later.address().prefetch();
+        if let Some(target) =
+            log.slots.get(index + PREFETCH_SLOTS).and_then(|it| it.get(stop).load())
+        {
+            target.header_address().prefetch();
+        }
+        promoter.promote_from_slot(slot.get(stop), || Referrer::Slot(slot));
+    }
+    log.slots.clear();
+    // For an ephemeron this counts the keys as strong, this once.
+    log.born_old.drain(..).for_each(|object| promoter.promote_from_object(object));
+}
+
+/// Points the weak slots at the survivors, and clears them of the rest.
+fn update_weak(stop: Exclusive<'_>, log: &mut Log, tables: &mut Tables) {
+    for object in log.weak.drain(..) {
+        let Some(copy) = object.survivor() else { continue };
+        tables.add_weak(copy);
+        // The slots of one that was born old are in the log.
+        if copy != object {
+            let slots = copy.weak_slots();
+            let has_dead_key = copy.shape().kind == Kind::Ephemeron
+                && slots[1..].iter().any(|key| key.load().and_then(Object::survivor).is_none());
+            for (index, slot) in slots.iter().enumerate() {
+                slot.update(|target| target.survivor().filter(|_| !has_dead_key));
+                let set = &mut tables.collection_set;
+                slot.load().inspect(|&it| set.record(it, || Referrer::element(copy, index)));
             }
-            if let Some(target) =
-                log.slots.get(index + PREFETCH_SLOTS).and_then(|slot| slot.get(stop).load())
-            {
-                target.header_address().prefetch();
-            }
-            slot.get(stop).update(|target| Some(promoter.promote(target)));
-            promoter.follow_strong_pointers();
-        }
-        log.slots.clear();
-        for object in log.born_old.drain(..) {
-            promote_from_born_old(promoter, object, tables);
         }
     }
-    for contents in rewritten {
-        promoter.relocate(|stop, relocator| contents.relocate(stop, relocator));
+    for slot in log.weak_slots.drain(..) {
+        slot.get(stop).update(Object::survivor);
+        let set = &mut tables.collection_set;
+        slot.get(stop).load().inspect(|&target| set.record(target, || Referrer::Slot(slot)));
     }
-}
-
-/// Sorts by address, and leaves out what lay inside other contents and so may have vanished.
-fn outermost(mut rewritten: Vec<Contents>) -> Vec<Contents> {
-    if rewritten.iter().any(|contents| contents.has_cells) {
-        rewritten
-            .sort_unstable_by_key(|contents| (contents.place.start, Reverse(contents.place.end)));
-        rewritten.dedup_by(|inner, outer| inner.place.end <= outer.place.end);
-    }
-    rewritten
-}
-
-fn promote_from_born_old(promoter: &mut Promoter<'_>, object: Object, tables: &mut Tables) {
-    let kind = object.shape().kind;
-    if kind != Kind::WeakCells {
-        // For an ephemeron this counts the keys as strong, this once.
-        promoter.relocate(|stop, relocator| object.relocate_fields(stop, relocator));
-    }
-    if kind != Kind::Strong {
-        tables.add_weak(object);
-    }
-}
-
-/// Points a promoted weak object at the survivors, and clears it of the rest.
-fn update_weak(copy: Object) {
-    let slots = copy.weak_slots();
-    let has_dead_key = copy.shape().kind == Kind::Ephemeron
-        && slots[1..].iter().any(|key| key.load().and_then(Object::survivor).is_none());
-    slots.iter().for_each(|slot| slot.update(|target| target.survivor().filter(|_| !has_dead_key)));
 }

@@ -1,45 +1,45 @@
-//! Copies young objects to the major heap.
+//! Promotion: copies young objects to the major heap.
 
-use crate::collector::tables::EphemeronIndex;
+use crate::collector::tables::{CollectionSet, EphemeronIndex, Referrer};
 use crate::memory::Run;
-use crate::object::{Exclusive, Kind, Object, Relocator, Vacant};
-use crate::space::Spaces;
+use crate::mutator::Contents;
+use crate::object::{Exclusive, Kind, Object, Relocator, Slot};
+use crate::space::{Room, Spaces};
 
-const PREFETCH_BYTES: usize = 1024;
-
-pub(crate) struct Promoter<'a> {
+pub(super) struct Promoter<'a> {
     stop: Exclusive<'a>,
     spaces: &'a mut Spaces,
-    /// The free run that is being filled.
-    room: Vacant,
-    /// Whether the open cycle keeps the copies.
-    is_black: bool,
+    /// It is told of each pointer that leads into it.
+    set: &'a mut CollectionSet,
+    room: Room,
     /// Copies whose fields still point to young objects.
     unscanned: Vec<Object>,
     ephemerons: EphemeronIndex,
-    /// Copies that hold weak pointers.
-    weak: Vec<Object>,
     promoted: usize,
 }
 
 impl<'a> Promoter<'a> {
     /// `spaces` has reserved room for every young object.
-    pub(crate) fn new(stop: Exclusive<'a>, spaces: &'a mut Spaces, is_black: bool) -> Promoter<'a> {
+    pub(super) fn new(
+        stop: Exclusive<'a>,
+        spaces: &'a mut Spaces,
+        set: &'a mut CollectionSet,
+    ) -> Promoter<'a> {
+        let (room, ephemerons) = Default::default();
         Promoter {
             stop,
             spaces,
-            room: Vacant::default(),
-            is_black,
+            set,
+            room,
             unscanned: Vec::with_capacity(256),
-            ephemerons: EphemeronIndex::default(),
-            weak: Vec::new(),
+            ephemerons,
             promoted: 0,
         }
     }
 
     /// Where `object` is once it is old.
     #[inline]
-    pub(crate) fn promote(&mut self, object: Object) -> Object {
+    pub(super) fn promote(&mut self, object: Object) -> Object {
         if !object.is_young() {
             return object;
         }
@@ -49,57 +49,58 @@ impl<'a> Promoter<'a> {
     #[inline]
     fn copy(&mut self, object: Object) -> Object {
         let (shape, footprint) = (object.shape(), object.footprint());
-        let bytes = footprint.reserved();
-        let room = self.room.take_front(bytes).unwrap_or_else(|| self.next_room(bytes));
-        (room.run().start + PREFETCH_BYTES).min(self.room.run().end).prefetch();
-        let copy = object.forward(self.stop, room, footprint);
+        let room = self.room.take(self.spaces, footprint.reserved());
+        let copy = object.forward(self.stop, room.expect("room was reserved for it"), footprint);
         // Reading the copy's header would wait for its cache line.
-        copy.register_as(
-            shape,
-            Run::at(copy.value() - footprint.prefix, footprint.bytes),
-            self.is_black,
-        );
+        let extent = Run::at(copy.value() - footprint.prefix, footprint.bytes);
+        copy.register_as(shape, extent, self.spaces.is_black);
         self.promoted += footprint.bytes;
         match shape.kind {
-            Kind::Leaf => {}
+            Kind::Leaf | Kind::WeakCells => {}
             Kind::Strong => self.unscanned.push(copy),
-            Kind::WeakCells => self.weak.push(copy),
-            Kind::Ephemeron => {
-                self.weak.push(copy);
-                self.ephemerons.add(copy);
-            }
+            Kind::Ephemeron => self.ephemerons.add(copy),
         }
         self.ephemerons.wake(object);
         copy
     }
 
-    #[inline(never)]
-    fn next_room(&mut self, bytes: usize) -> Vacant {
-        self.give_back_room();
-        self.room = self.spaces.take_run(bytes).expect("room for every survivor was reserved");
-        self.room.take_front(bytes).expect("the run is long enough")
-    }
-
-    fn give_back_room(&mut self) {
-        self.spaces.old.free.insert(std::mem::take(&mut self.room));
-    }
-
-    /// Promotes what `visit` shows to its relocator.
     #[inline]
-    pub(crate) fn relocate(&mut self, visit: impl FnOnce(Exclusive<'_>, &mut Relocator<'_>)) {
-        visit(self.stop, &mut Relocator::new(&mut |target| self.promote(target)));
+    fn promote_for(&mut self, target: Object, referrer: impl FnOnce() -> Referrer) -> Object {
+        let target = self.promote(target);
+        self.set.record(target, referrer);
+        target
     }
 
-    /// Promotes all that the copies so far point to. Doing so early keeps a structure together.
+    /// It also promotes all that the target leads to, which keeps a structure together.
     #[inline]
-    pub(crate) fn follow_strong_pointers(&mut self) {
+    pub(super) fn promote_from_slot(&mut self, slot: &Slot, referrer: impl FnOnce() -> Referrer) {
+        slot.update(|target| Some(self.promote_for(target, referrer)));
+        self.follow_strong_pointers();
+    }
+
+    #[inline]
+    pub(super) fn promote_from_object(&mut self, object: Object) {
+        let stop = self.stop;
+        let mut promote = |target| self.promote_for(target, || Referrer::Object(object));
+        object.relocate_fields(stop, &mut Relocator::new(&mut promote));
+    }
+
+    pub(super) fn promote_from_mutex(&mut self, mutex: Contents) {
+        let stop = self.stop;
+        self.set.note_rewritten(mutex);
+        let mut promote = |target| self.promote_for(target, || Referrer::Mutex(Box::new(mutex)));
+        mutex.relocate(stop, &mut Relocator::new(&mut promote));
+    }
+
+    #[inline]
+    fn follow_strong_pointers(&mut self) {
         while let Some(copy) = self.unscanned.pop() {
-            self.relocate(|stop, relocator| copy.relocate_fields(stop, relocator));
+            self.promote_from_object(copy);
         }
     }
 
-    /// Promotes everything that is still reachable. Returns the bytes, and the weak copies.
-    pub(crate) fn finish(mut self) -> (usize, Vec<Object>) {
+    /// Promotes everything that is still reachable, and returns the bytes of all the copies.
+    pub(super) fn finish(mut self) -> usize {
         self.follow_strong_pointers();
         while self.ephemerons.has_ready() {
             if let Some(complete) = self.ephemerons.examine(|key| key.survivor().is_none()) {
@@ -107,7 +108,7 @@ impl<'a> Promoter<'a> {
                 self.follow_strong_pointers();
             }
         }
-        self.give_back_room();
-        (self.promoted, self.weak)
+        self.room.give_back(self.spaces);
+        self.promoted
     }
 }

@@ -6,12 +6,15 @@
 mod idle;
 mod major;
 mod minor;
+mod pretenuring;
 mod schedule;
 #[cfg(test)]
 mod simulation;
 
+use super::minor::{Minor, Tenure};
 pub(crate) use idle::{IdlePacer, IdleWork};
-pub(crate) use schedule::Schedule;
+use pretenuring::Pretenuring;
+pub(crate) use schedule::{Audit, Compaction, Schedule};
 
 use crate::config::Config;
 use crate::memory::CHUNK_BYTES;
@@ -28,6 +31,18 @@ const NEVER_COMPACT: u32 = 1_000_000;
 /// Smaller holes would free too little to be worth a stop.
 const LEAST_HOLES: usize = 4 * CHUNK_BYTES;
 
+/// One evacuation moves half of what is alive, or this much. That bounds its remembered sets.
+const LEAST_EVACUATION: usize = 64 << 20;
+
+/// Its stops are followed by this multiple of their length, in which the program runs.
+const EVACUATION_REST: u32 = 7;
+
+/// A caller who waits for a cycle also waits for at most this many that compact.
+const MOST_EXTENSIONS: u64 = 4;
+
+/// Whatever the pause target, a stop may copy for this long.
+const LEAST_COPYING: Duration = Duration::from_micros(200);
+
 /// The least that an automatically sized slice does.
 const LEAST_SLICE: usize = 64 << 10;
 
@@ -39,18 +54,27 @@ pub(crate) struct Pacer {
     pub(crate) schedule: Schedule,
     major: MajorPacer,
     minor: MinorPacer,
+    pretenuring: Pretenuring,
+    /// The next stop of an evacuation waits until then.
+    evacuation_rests_until: Option<Instant>,
+    /// Of the open cycle.
+    is_evacuating: bool,
+    is_auditing: bool,
     promoted: u64,
+    pretenured_at_start: u64,
     freed: u64,
+    old_at_cycle_end: u64,
     last_cycle: CycleFigures,
     last_cycle_ended: Instant,
 }
 
 /// What a cycle is told as it begins.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub(super) cycle: u64,
     pub(super) cause: Cause,
-    pub(super) must_compact: bool,
+    pub(super) compaction: Compaction,
+    pub(super) is_audit: bool,
 }
 
 impl Pacer {
@@ -61,8 +85,14 @@ impl Pacer {
             schedule: Schedule::default(),
             major: MajorPacer::default(),
             minor: MinorPacer::default(),
+            pretenuring: Pretenuring::default(),
+            evacuation_rests_until: None,
+            is_evacuating: false,
+            is_auditing: false,
             promoted: 0,
+            pretenured_at_start: 0,
             freed: 0,
+            old_at_cycle_end: 0,
             last_cycle: CycleFigures::default(),
             last_cycle_ended: Instant::now(),
         };
@@ -89,17 +119,86 @@ impl Pacer {
 
     fn totals(&self) -> Totals {
         let load = &self.shared.load;
-        Totals { old: self.promoted + load.allocated_old(), external: load.old_external() }
+        Totals {
+            old: self.promoted + load.tenured() + load.allocated_old(),
+            external: load.old_external(),
+        }
     }
 
-    pub(super) fn note_promoted(&mut self, bytes: usize) {
-        self.promoted += bytes as u64;
+    /// How long a minor collection that the program did not ask for may copy.
+    pub(super) fn copying_time(&self) -> Duration {
+        (2 * self.config.pause_target).max(LEAST_COPYING)
     }
 
-    /// Sizes the next minor collection by how long the last took over its `load`.
-    pub(super) fn note_minor(&mut self, load: usize, took: Duration, threads: usize) {
-        self.minor.observe(load, took);
+    /// Sizes the next minor heap by how long the last collection took. Returns whether to pretenure.
+    pub(super) fn note_minor(
+        &mut self,
+        minor: &Minor,
+        took: Duration,
+        is_asked_for: bool,
+        threads: usize,
+    ) -> bool {
+        self.promoted += minor.promoted as u64;
+        if minor.tenure.is_none() {
+            // A smaller minor heap would not make the mutexes any smaller.
+            self.minor.observe(minor.load, took.saturating_sub(minor.mutex_time).max(took / 4));
+        }
         self.shared.load.set_budget(self.minor.budget(&self.config, threads));
+        let (now, config) = (Instant::now(), &self.config);
+        let is_evacuating = self.schedule.compaction == Compaction::Evacuate || self.is_evacuating;
+        if is_asked_for
+            || config.manual
+            || config.stress
+            || is_evacuating && minor.tenure != Some(Tenure::Mutexes)
+        {
+            self.pretenuring.end();
+        } else {
+            self.pretenuring.observe(minor, took, now);
+        }
+        self.pretenuring.is_on(now) || self.is_audited()
+    }
+
+    /// Whether to go on pretenuring, and try no minor collection.
+    pub(super) fn pretenures(&self) -> bool {
+        self.pretenuring.is_on(Instant::now()) || self.is_audited()
+    }
+
+    /// Whether anything has been pretenured since the newest cycle began.
+    pub(crate) fn has_pretenured(&self) -> bool {
+        self.shared.load.pretenured() > self.pretenured_at_start
+    }
+
+    /// Minor collections cannot be had.
+    pub(super) fn begin_pretenuring(&mut self) {
+        self.pretenuring.begin(Instant::now());
+    }
+
+    /// Whether objects must stay where they are.
+    pub(super) fn is_audited(&self) -> bool {
+        self.is_auditing
+    }
+
+    /// The most bytes to evacuate, if the next cycle is to.
+    pub(super) fn evacuation_size(&self) -> Option<usize> {
+        let is_wanted =
+            self.schedule.compaction == Compaction::Evacuate && self.schedule.audit == Audit::None;
+        is_wanted.then_some(LEAST_EVACUATION.max(self.last_cycle.marked / 2))
+    }
+
+    /// After one of its stops. If memory is short, it goes straight on.
+    pub(super) fn rest_evacuation(&mut self, stop: Duration) {
+        let rests = !self.shared.gate.has(Flag::OutOfMemory);
+        self.evacuation_rests_until = rests.then(|| Instant::now() + stop * EVACUATION_REST);
+    }
+
+    pub(crate) fn evacuation_rest(&self) -> Duration {
+        self.evacuation_rests_until
+            .map_or(Duration::ZERO, |it| it.saturating_duration_since(Instant::now()))
+    }
+
+    /// Whether the open cycle has lasted so long that the next is due.
+    pub(super) fn is_overtaken(&self) -> bool {
+        self.major.is_cycle_due(&self.config, self.totals())
     }
 
     pub(super) fn note_work(&mut self, work: usize) {
@@ -157,7 +256,7 @@ impl Pacer {
             gate.set(Flag::Behind, false);
         }
         if gate.has(Flag::OutOfMemory) {
-            return Some(self.schedule.request_emergency(self.may_compact()));
+            return Some(self.schedule.request_emergency());
         }
         gate.has(Flag::Behind).then_some(self.schedule.started())
     }
@@ -173,15 +272,41 @@ impl Pacer {
         self.config.max_overhead < NEVER_COMPACT
     }
 
-    pub(super) fn is_compaction_due(&self, kept: usize, holes: usize) -> bool {
-        let overhead = self.config.max_overhead as usize;
-        overhead == 0 || self.may_compact() && holes >= LEAST_HOLES.max(kept / 100 * overhead)
+    /// How the cycle after this one should compact.
+    fn compaction_after(&self, cycle: &CycleFigures) -> Compaction {
+        let CycleFigures { marked, holes, movable_holes, moved, .. } = *cycle;
+        let is_short = self.shared.gate.has(Flag::OutOfMemory);
+        let is_over_overhead =
+            holes >= LEAST_HOLES.max(marked / 100 * self.config.max_overhead as usize);
+        let is_unfinished = moved >= LEAST_EVACUATION.max(marked / 2) / 8 * 7;
+        if !self.may_compact() || self.schedule.extensions() >= MOST_EXTENSIONS {
+            Compaction::None
+        } else if (is_over_overhead || is_unfinished) && movable_holes >= LEAST_HOLES
+            || is_short && movable_holes >= CHUNK_BYTES && (moved > 0 || !self.is_evacuating)
+        {
+            Compaction::Evacuate
+        } else if is_short && holes >= CHUNK_BYTES.max(marked / 2) {
+            // The allocation would be refused again, with a third of the heap free.
+            Compaction::Whole
+        } else {
+            Compaction::None
+        }
     }
 
     pub(super) fn begin_cycle(&mut self) -> Plan {
+        if self.schedule.audit != Audit::None {
+            self.is_auditing = true;
+            return Plan { cycle: self.schedule.started(), is_audit: true, ..Plan::default() };
+        }
         self.major.begin_cycle(self.totals());
-        let (cause, must_compact) = self.schedule.begin();
-        Plan { cycle: self.schedule.started(), cause, must_compact }
+        self.pretenured_at_start = self.shared.load.pretenured();
+        let (cause, compaction) = self.schedule.begin();
+        self.is_evacuating = compaction == Compaction::Evacuate;
+        Plan { cycle: self.schedule.started(), cause, compaction, is_audit: false }
+    }
+
+    pub(super) fn end_audit(&mut self) {
+        (self.is_auditing, self.schedule.audit) = (false, Audit::None);
     }
 
     /// Returns the bytes of the major and of the minor heap that are worth keeping for the next cycle.
@@ -197,6 +322,11 @@ impl Pacer {
     }
 
     pub(super) fn end_cycle(&mut self, cycle: CycleFigures) {
+        match self.compaction_after(&cycle) {
+            Compaction::None => {}
+            compaction => self.schedule.extend(compaction),
+        }
+        (self.is_evacuating, self.old_at_cycle_end) = (false, self.totals().old);
         (self.last_cycle, self.last_cycle_ended) = (cycle, Instant::now());
         self.freed += cycle.freed as u64;
         self.shared.gate.set(Flag::Behind, false);

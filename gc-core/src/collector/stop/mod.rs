@@ -1,9 +1,11 @@
 //! Stopping the world: who may, what happens when a scope is in the way, and who waits for it.
 
+mod budget;
 mod calls;
 mod stragglers;
 mod tasks;
 
+pub(super) use budget::{Budget, ENTRY_COST};
 pub(crate) use calls::Call;
 pub(super) use calls::Calls;
 pub(crate) use stragglers::{Backoff, GaveUp, Priority, Stragglers};

@@ -15,10 +15,15 @@ const PAGE_BYTES: usize = 32 << 10;
 /// As many as a page can have keys. It bounds one step, however many ephemerons share a key.
 const MOST_UNINDEXED: usize = PAGE_BYTES / WORD;
 
+/// An ephemeron with more keys than this takes several looks.
+const MOST_KEYS: usize = 64;
+
 #[derive(Default)]
 pub(crate) struct EphemeronIndex {
     pages: HashMap<Address, Page>,
     ready: Vec<Pending>,
+    /// The next entry of each list whose key has been reached, with its page.
+    woken: Vec<(Address, usize)>,
 }
 
 #[derive(Default)]
@@ -63,11 +68,22 @@ impl EphemeronIndex {
 
     fn wake_all(&mut self, key: Object) {
         if let Some(page) = self.pages.get_mut(&page_of(key)) {
-            page.wake(key, &mut self.ready);
-            if page.waiting == 0 {
-                self.pages.remove(&page_of(key));
-            }
+            page.index();
+            self.woken.extend(page.newest.remove(&offset_of(key)).map(|last| (page_of(key), last)));
         }
+    }
+
+    /// One at a time, since any number may share a key.
+    fn next_woken(&mut self) -> Option<Pending> {
+        let (address, index) = self.woken.pop()?;
+        let page = self.pages.get_mut(&address).expect("a page is kept while an entry waits");
+        let Entry { waiter, link } = page.entries[index];
+        self.woken.extend((link != NO_MORE).then_some((address, link)));
+        page.waiting -= 1;
+        if page.waiting == 0 {
+            self.pages.remove(&address);
+        }
+        Some(waiter)
     }
 
     #[inline]
@@ -80,18 +96,22 @@ impl EphemeronIndex {
     }
 
     pub(crate) fn has_ready(&self) -> bool {
-        !self.ready.is_empty()
+        !(self.ready.is_empty() && self.woken.is_empty())
     }
 
     /// Looks at one added or woken ephemeron, and returns it if none of its keys `is_unreached`.
     /// Otherwise it waits again.
     pub(crate) fn examine(&mut self, is_unreached: impl Fn(Object) -> bool) -> Option<Pending> {
-        let waiter = self.ready.pop()?;
+        let waiter = self.ready.pop().or_else(|| self.next_woken())?;
         if waiter.next_key == NO_MORE {
             return Some(waiter);
         }
         let slots = waiter.ephemeron.weak_slots();
         for (index, slot) in slots.iter().enumerate().skip(waiter.next_key) {
+            if index - waiter.next_key == MOST_KEYS {
+                self.ready.push(Pending { next_key: index, ..waiter });
+                return None;
+            }
             let key = slot.load()?;
             if is_unreached(key) {
                 let next_key = if index + 1 == slots.len() { NO_MORE } else { index + 1 };
@@ -122,16 +142,6 @@ impl Page {
             entry.link = self.newest.insert(entry.link, index).unwrap_or(NO_MORE);
         }
         self.indexed = self.entries.len();
-    }
-
-    fn wake(&mut self, key: Object, ready: &mut Vec<Pending>) {
-        self.index();
-        let mut next = self.newest.remove(&offset_of(key)).unwrap_or(NO_MORE);
-        while let Some(entry) = self.entries.get(next) {
-            ready.push(entry.waiter);
-            self.waiting -= 1;
-            next = entry.link;
-        }
     }
 }
 

@@ -1,10 +1,13 @@
 //! The lists of old roots, finalisers and weak objects, which are scanned a little at a time.
 
+mod collection_set;
 mod ephemerons;
 
+pub(super) use collection_set::{CollectionSet, Referrer};
 pub(super) use ephemerons::EphemeronIndex;
 
 use crate::cleanup::Registered;
+use crate::mutator::{Handover, Shared};
 use crate::object::Object;
 use crate::root::RootSlot;
 use crate::stats::Stats;
@@ -24,12 +27,46 @@ pub(crate) struct Tables {
     pub(crate) weak: Table<Object>,
     /// How many cells those have.
     pub(crate) weak_cells: usize,
+    /// Entries for objects that were tenured in place, which have yet to be added.
+    handed_over: VecDeque<Handover>,
+    pub(crate) collection_set: CollectionSet,
 }
 
 impl Tables {
     pub(crate) fn add_weak(&mut self, object: Object) {
         self.weak_cells += object.len();
         self.weak.push(object);
+    }
+
+    /// Takes on what the threads have handed over so far. Returns whether any is left to add.
+    pub(crate) fn take_handovers(&mut self, shared: &Shared) -> bool {
+        self.handed_over.append(&mut shared.handovers.lock());
+        !self.handed_over.is_empty()
+    }
+
+    /// Adds some of that. Returns how many entries, or `None` at the end.
+    pub(crate) fn adopt_some(&mut self) -> Option<usize> {
+        fn some<T>(list: &mut Vec<T>) -> impl Iterator<Item = T> {
+            list.drain(list.len().saturating_sub(SEGMENT)..)
+        }
+        let mut handover = self.handed_over.pop_front()?;
+        let before = handover.len();
+        some(&mut handover.roots).filter(|it| it.is_held()).for_each(|it| self.roots.push(it));
+        some(&mut handover.finalizers).for_each(|it| self.finalizers.push(it));
+        some(&mut handover.last_finalizers).for_each(|it| self.last_finalizers.push(it));
+        some(&mut handover.weak).for_each(|it| self.add_weak(it));
+        some(&mut handover.droppables).for_each(|it| it.object.register(false));
+        let left = handover.len();
+        if left > 0 {
+            self.handed_over.push_front(handover);
+        }
+        Some(before - left)
+    }
+
+    /// For a stop that may be long.
+    pub(crate) fn adopt_all(&mut self, shared: &Shared) {
+        self.take_handovers(shared);
+        while self.adopt_some().is_some() {}
     }
 
     pub(crate) fn report(&self, stats: &mut Stats) {

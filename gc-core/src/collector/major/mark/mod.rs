@@ -6,9 +6,10 @@ mod stack;
 
 pub(super) use parallel::ParallelMarker;
 
-use crate::collector::tables::EphemeronIndex;
-use crate::mutator::Shared;
-use crate::object::{Access, Edges, Kind, Object, Tracer};
+use crate::collector::tables::{EphemeronIndex, Referrer};
+use crate::memory::{Region, WORD};
+use crate::mutator::{Batch, Contents, Shared};
+use crate::object::{Access, Deferred, Edges, Kind, Object, Tracer};
 use stack::MarkStack;
 use std::ops::Range;
 
@@ -24,6 +25,9 @@ const LEAF_WORK: usize = 64;
 /// Looking through a chunk's overflow, and finding everything marked already.
 const SEARCH_WORK: usize = 256;
 
+/// An object with more pointers into the chunks of an evacuation keeps them where they are.
+const MOST_REFERRED: usize = 1024;
+
 /// Less of a sequence is not worth sharing with another thread.
 const LEAST_SHARED: usize = 64 << 10;
 
@@ -35,15 +39,28 @@ struct Marker {
     stack: MarkStack,
     /// Popped from the stack, and on their way to the cache.
     fetching: Vec<Object>,
+    /// Scratch space for the objects of a batch that are traced whole.
+    small: Vec<Object>,
     /// Marked sequences, each with the elements that are yet to be scanned.
     sequences: Vec<(Object, Range<usize>)>,
+    /// The rests of big containers, whose objects are marked.
+    deferred: Vec<Deferred>,
+    /// Mutexes that must be shown, though their objects may not be scanned.
+    mutexes: Vec<Contents>,
     ephemerons: EphemeronIndex,
+    /// If an evacuation will follow: the pointers into its chunks, with their targets.
+    referrers: Option<Vec<(Object, Referrer)>>,
     marked_bytes: usize,
 }
 
 impl Marker {
-    fn new(cycle: u64, stack_limit: usize) -> Marker {
-        Marker { cycle, stack: MarkStack::new(stack_limit), ..Marker::default() }
+    fn new(cycle: u64, stack_limit: usize, evacuates: bool) -> Marker {
+        Marker {
+            cycle,
+            stack: MarkStack::new(stack_limit),
+            referrers: evacuates.then(Vec::new),
+            ..Marker::default()
+        }
     }
 
     fn marked_bytes(&self) -> usize {
@@ -59,13 +76,17 @@ impl Marker {
         self.stack.push_white(&mut [object]);
     }
 
-    fn is_done(&self, shared: &Shared) -> bool {
-        self.is_drained() && !self.ephemerons.has_ready() && shared.shaded.lock().is_empty()
+    /// It may be given more by the mutators.
+    fn is_idle(&self) -> bool {
+        self.is_drained() && self.mutexes.is_empty() && !self.ephemerons.has_ready()
     }
 
     /// Whether it has followed every strong pointer of what it has reached.
     fn is_drained(&self) -> bool {
-        self.stack.is_empty() && self.fetching.is_empty() && self.sequences.is_empty()
+        self.stack.is_empty()
+            && self.fetching.is_empty()
+            && self.sequences.is_empty()
+            && self.deferred.is_empty()
     }
 
     fn has_waiting_ephemerons(&self) -> bool {
@@ -111,6 +132,10 @@ impl Marker {
                 work += self.scan_step(sequence, left, &mut edges);
                 continue;
             }
+            if let Some(rest) = self.deferred.pop() {
+                work += self.trace(None, &mut edges, |tracer| rest.trace(tracer));
+                continue;
+            }
             std::mem::swap(&mut batch, &mut self.fetching);
             self.stack.pop_into(&mut self.fetching, BATCH);
             self.fetching.iter().for_each(|object| object.prefetch());
@@ -132,11 +157,51 @@ impl Marker {
         if end < left.end {
             self.sequences.push((sequence, end..left.end));
         }
-        let sink = |edges: &mut [Object]| self.stack.push_white(edges);
-        Tracer::run(Access::Snapshot(self.cycle), edges, sink, |tracer| {
-            sequence.trace(start..end, tracer)
-        });
-        (end - start) * sequence.shape().element_bytes.max(1)
+        let work = self.trace_elements(sequence, start..end, edges);
+        work + (end - start) * sequence.shape().element_bytes.max(1)
+    }
+
+    fn trace_elements(
+        &mut self,
+        object: Object,
+        elements: Range<usize>,
+        edges: &mut Edges,
+    ) -> usize {
+        if self.referrers.is_none() {
+            return self.trace(None, edges, |tracer| object.trace(elements, tracer));
+        }
+        let each = |index| {
+            let referrer = Some(Referrer::element(object, index));
+            self.trace(referrer, edges, |tracer| object.trace(index..index + 1, tracer))
+        };
+        elements.map(each).sum()
+    }
+
+    /// Reaches what `visit` shows, which lies in `referrer`, and returns the work of its containers.
+    #[inline]
+    fn trace(
+        &mut self,
+        referrer: Option<Referrer>,
+        edges: &mut Edges,
+        visit: impl FnOnce(&mut Tracer<'_>),
+    ) -> usize {
+        let (access, mut count) = (Access::Snapshot(self.cycle), 0);
+        let Marker { stack, referrers, .. } = self;
+        let sink = |targets: &mut [Object]| {
+            if let Some(referrers) = referrers {
+                for &target in targets.iter().filter(|it| it.region() == Region::Candidate) {
+                    count += 1;
+                    match referrer.clone().filter(|_| count <= MOST_REFERRED) {
+                        Some(referrer) => referrers.push((target, referrer)),
+                        None => Region::pin(target.header_address()),
+                    }
+                }
+            }
+            stack.push_white(targets);
+        };
+        let mut traced = Tracer::run_bounded(access, edges, sink, visit);
+        self.deferred.append(&mut traced.deferred);
+        traced.items.saturating_mul(WORD).max(1)
     }
 
     /// Turns to the other sources of work when the stack is empty.
@@ -152,41 +217,50 @@ impl Marker {
         if examined > 0 {
             return Some(examined * LEAF_WORK);
         }
-        let shaded = shared.shaded.lock().pop()?;
-        Some(self.scan(&shaded, true, edges))
+        if let Some(mutex) = self.mutexes.pop() {
+            return Some(LEAF_WORK + self.trace(None, edges, |tracer| mutex.trace(tracer)));
+        }
+        Some(match shared.grey.pop()? {
+            Batch::Marked(objects) => self.scan(&objects, true, edges),
+            Batch::Unchecked(mut objects) => {
+                self.stack.push_white(&mut objects);
+                objects.len() * WORD
+            }
+        })
     }
 
     /// Marks and scans the objects. If mutators have not marked them, some may be done already.
     #[inline]
-    fn scan(&mut self, objects: &[Object], are_shaded: bool, edges: &mut Edges) -> usize {
-        let Marker { stack, sequences, ephemerons, .. } = self;
-        let mut totals = (0, 0);
-        let visit = |tracer: &mut Tracer<'_>| {
-            let (mut marked, mut work) = (0, 0);
-            for &object in objects {
-                let (extent, len) = (object.extent(), object.len());
-                if !object.chunk_header().marks.set_run(extent) && !are_shaded {
-                    continue;
-                }
-                marked += extent.bytes();
-                ephemerons.wake(object);
-                let kind = object.shape().kind;
-                if kind == Kind::Strong && len <= STEP {
-                    work += extent.bytes();
-                    object.trace(0..len, tracer);
-                    continue;
-                }
-                work += extent.bytes().min(LEAF_WORK);
-                match kind {
-                    Kind::Leaf | Kind::WeakCells => {}
-                    Kind::Ephemeron => ephemerons.add(object),
-                    Kind::Strong => sequences.push((object, 0..len)),
-                }
+    fn scan(&mut self, objects: &[Object], are_marked: bool, edges: &mut Edges) -> usize {
+        let (mut work, mut small) = (0, std::mem::take(&mut self.small));
+        for &object in objects {
+            let (extent, len) = (object.extent(), object.len());
+            if !are_marked && !object.chunk_header().marks.set_run(extent) {
+                continue;
             }
-            totals = (marked, work);
+            self.marked_bytes += extent.bytes();
+            self.ephemerons.wake(object);
+            let kind = object.shape().kind;
+            if kind == Kind::Strong && len <= STEP {
+                work += extent.bytes();
+                small.push(object);
+                continue;
+            }
+            work += extent.bytes().min(LEAF_WORK);
+            match kind {
+                Kind::Leaf | Kind::WeakCells => {}
+                Kind::Ephemeron => self.ephemerons.add(object),
+                Kind::Strong => self.sequences.push((object, 0..len)),
+            }
+        }
+        work += match self.referrers {
+            Some(_) => small.iter().map(|it| self.trace_elements(*it, 0..it.len(), edges)).sum(),
+            None => self.trace(None, edges, |tracer| {
+                small.iter().for_each(|it| it.trace(0..it.len(), tracer))
+            }),
         };
-        Tracer::run(Access::Snapshot(self.cycle), edges, |edges| stack.push_white(edges), visit);
-        self.marked_bytes += totals.0;
-        totals.1
+        small.clear();
+        self.small = small;
+        work
     }
 }

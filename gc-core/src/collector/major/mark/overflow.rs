@@ -67,8 +67,8 @@ impl Overflow {
     fn add_anywhere(&mut self, object: Object) {
         let chunk = object.header_address().align_down(CHUNK_BYTES);
         if self.place_of(chunk).is_none() {
-            // What is young needs no marking in this cycle.
-            if Region::of(chunk) == Region::Young {
+            // What is new needs no marking in this cycle.
+            if Region::of(chunk).is_new() {
                 return;
             }
             self.insert(chunk);

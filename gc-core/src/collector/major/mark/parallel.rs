@@ -4,7 +4,8 @@
 //! thread lives for that step alone.
 
 use super::Marker;
-use crate::mutator::Shared;
+use crate::collector::tables::Referrer;
+use crate::mutator::{Contents, Shared};
 use crate::object::Object;
 use crate::sync::cores;
 use std::sync::atomic::AtomicBool;
@@ -27,8 +28,8 @@ pub(crate) struct ParallelMarker {
 }
 
 impl ParallelMarker {
-    pub(crate) fn new(cycle: u64, stack_limit: usize) -> ParallelMarker {
-        let [first, second] = [(); 2].map(|()| Marker::new(cycle, stack_limit));
+    pub(crate) fn new(cycle: u64, stack_limit: usize, evacuates: bool) -> ParallelMarker {
+        let [first, second] = [(); 2].map(|()| Marker::new(cycle, stack_limit, evacuates));
         ParallelMarker { first, second, is_busy: false }
     }
 
@@ -47,8 +48,24 @@ impl ParallelMarker {
         self.first.reach(object);
     }
 
-    pub(crate) fn is_done(&self, shared: &Shared) -> bool {
-        self.second.is_drained() && self.first.is_done(shared)
+    /// Has these mutexes shown, wherever they lie.
+    pub(crate) fn rescan(&mut self, mutexes: Vec<Contents>) {
+        self.first.mutexes = mutexes;
+    }
+
+    /// Some of the pointers into the collection set that it has found, with their targets.
+    pub(crate) fn take_referrers(
+        &mut self,
+        most: usize,
+    ) -> Option<impl Iterator<Item = (Object, Referrer)>> {
+        let lists = [&mut self.first.referrers, &mut self.second.referrers];
+        let list = lists.into_iter().flatten().find(|list| !list.is_empty())?;
+        Some(list.drain(list.len().saturating_sub(most)..))
+    }
+
+    /// It may be given more by the mutators.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.second.is_drained() && self.first.is_idle()
     }
 
     /// Marks until nothing is left or `budget` is spent, and returns the work done.
