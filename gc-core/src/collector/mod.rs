@@ -154,7 +154,7 @@ impl Collector {
         keeps_pointers: bool,
         site: Site,
         flush: impl FnMut(),
-    ) -> Snapshot<'_> {
+    ) -> Snapshot {
         Snapshot::take(&self.shared, &self.stop_lock, keeps_pointers, site, flush)
     }
 
@@ -176,8 +176,8 @@ impl Collector {
             return Progress::HeldUp;
         };
         let cycle_span = self.cycle_span.lock().clone();
-        let is_shown = means != Means::Handshake && stage != Stage::Audit;
-        let span = is_shown.then(|| StepSpan::open(stage.kind(), cycle_span.as_deref()));
+        let open_span = || StepSpan::open(stage.kind(), cycle_span.as_deref());
+        let span = (means != Means::Handshake && stage != Stage::Audit).then(open_span);
 
         let Some(mut cycle) = lock_cycle() else { return Progress::Busy };
         if (cycle.stage, cycle.is_awaiting) != (stage, is_awaiting) || !has_work() {
@@ -195,6 +195,8 @@ impl Collector {
         if let (Ok((_, figures)), Some(_)) = (&mut stepped, &ended) {
             figures.heap_after = self.heap_bytes();
         }
+        // A handshake is polled many times, and shown once.
+        let span = span.or_else(|| (means == Means::Handshake && stepped.is_ok()).then(open_span));
         let work = self.close_span(span, stepped);
         if let Some(cycle_span) = begun {
             cycle_span.open();
@@ -243,7 +245,7 @@ impl Collector {
                 work = cycle.step(budget, shared, stop_lock, cleanup, pacer).ok_or(must_wait)?
             }
             Means::Stop(priority) => figures = self.step_in_stop(cycle, priority)?,
-            Means::Handshake => self.step_by_handshake(cycle).ok_or(must_wait)?,
+            Means::Handshake => figures = self.step_by_handshake(cycle).ok_or(must_wait)?,
             Means::Skip => stop_lock.with_tables(|tables| cycle.end_evacuation(tables)),
         }
         let (marked, freed) =
@@ -280,7 +282,7 @@ impl Collector {
     }
 
     /// Begins the handshake of the cycle's stage, unless it has begun, and ends it if it can.
-    fn step_by_handshake(&self, cycle: &mut Cycle) -> Option<()> {
+    fn step_by_handshake(&self, cycle: &mut Cycle) -> Option<StepFigures> {
         let (stopper, tables) = &mut *self.stop_lock.lock();
         if !cycle.is_awaiting {
             self.pacer.lock().begin_pretenuring();
@@ -288,10 +290,17 @@ impl Collector {
         }
         self.stragglers.poll_handshake(stopper).then_some(())?;
         cycle.end_handshake(&self.shared, tables, &self.pacer);
+        let (promoted, heap_after) = (self.pacer.lock().take_tenured(), self.heap_bytes());
         let stats = &mut *self.stats.lock();
         stats.minor_collections += 1;
+        stats.promoted_bytes += promoted as u64;
         tables.report(stats);
-        Some(())
+        Some(StepFigures {
+            promoted,
+            heap_before: heap_after,
+            heap_after,
+            ..StepFigures::default()
+        })
     }
 
     fn begin_span(&self, plan: Plan) -> Arc<CycleSpan> {
@@ -354,7 +363,8 @@ impl Collector {
             self.cleanup.destructors.add(minor.take_dead(&self.shared));
             self.cleanup.counts.remove(minor.removed_finalizers);
             self.cleanup.finalizers.add(minor.due);
-            let (cycle, promoted) = (self.pacer.lock().schedule.started(), minor.promoted);
+            let cycle = self.pacer.lock().schedule.started();
+            let promoted = minor.promoted + self.pacer.lock().take_tenured();
             let heap_after = self.heap_bytes();
             let figures = StepFigures {
                 cycle,
@@ -496,7 +506,6 @@ impl Collector {
     pub(crate) fn stats(&self) -> Stats {
         let sizes = self.shared.spaces.lock().sizes();
         let mut stats = self.stats.lock().note_heap_size(sizes.major).clone();
-        stats.promoted_bytes += self.shared.load.tenured();
         stats.heap_chunks = sizes.major_chunks;
         stats.nursery_bytes = sizes.nursery;
         stats.allocated_young_bytes = self.shared.allocated_young();

@@ -77,9 +77,14 @@ impl Request<'_> {
         &mut self,
         keeps_pointers: bool,
         site: Site,
-        study: impl FnOnce(Snapshot<'_>) -> R,
+        study: impl Fn(Snapshot) -> R,
     ) -> R {
         let collector = self.collector;
+        if collector.pacer.lock().is_paused_in_cycle() {
+            return self.audit(|stopped, tables| {
+                study(Snapshot::take_in_stop(stopped, tables, keeps_pointers))
+            });
+        }
         let swap = |from, to| {
             let audit = &mut collector.pacer.lock().schedule.audit;
             let is_due = *audit == from;

@@ -8,7 +8,7 @@ use crate::cleanup::{Callback, Registered};
 use crate::collector::stop::StopLock;
 use crate::collector::tables::{EphemeronIndex, Table, Tables};
 use crate::memory::scan_value;
-use crate::mutator::{Batch, Shared};
+use crate::mutator::{Batch, Shared, Stopped};
 use crate::object::{Access, Edges, Kind, Object, Tracer};
 use crate::root::{RawRoot, RootSlot};
 use crate::telemetry::Site;
@@ -19,8 +19,8 @@ use std::sync::Arc;
 const MOST_FLUSHES: usize = 8;
 
 /// A breadth-first walk. An object has the same index in both lists.
-pub(crate) struct Snapshot<'a> {
-    stop_lock: &'a StopLock,
+#[derive(Default)]
+pub(crate) struct Snapshot {
     nodes: Vec<Node>,
     objects: Vec<Object>,
     indices: HashMap<Object, usize>,
@@ -30,38 +30,24 @@ pub(crate) struct Snapshot<'a> {
     pointers: Option<Vec<(usize, usize)>>,
     /// Each with the number of its holders.
     roots: Vec<(Arc<RootSlot>, usize)>,
+    /// Only if the pointers are kept.
+    finalizers: Vec<(Object, Arc<dyn Callback>)>,
     /// The objects that the program has had in its hands meanwhile.
     shaded: HashSet<Object>,
 }
 
-impl<'a> Snapshot<'a> {
+impl Snapshot {
     /// `flush` has the threads pass on what they have shaded. What only they led to is put down to a
     /// root at `site`.
     pub(in crate::collector) fn take(
         shared: &Shared,
-        stop_lock: &'a StopLock,
+        stop_lock: &StopLock,
         keeps_pointers: bool,
         site: Site,
         mut flush: impl FnMut(),
-    ) -> Snapshot<'a> {
-        let roots = copy_table(stop_lock, |it| &mut it.roots, |it| (Arc::clone(it), it.holders()));
-        let (nodes, objects, indices, waiters, shaded) = Default::default();
-        let pointers = keeps_pointers.then(Vec::new);
-        let mut this = Snapshot {
-            stop_lock,
-            nodes,
-            objects,
-            indices,
-            waiters,
-            followed: 0,
-            pointers,
-            roots: Vec::new(),
-            shaded,
-        };
-        for (root, _) in roots.iter().filter(|(_, holders)| *holders > 0) {
-            this.reach(root.object(), Source::Root(root.site()));
-        }
-        this.roots = roots;
+    ) -> Snapshot {
+        let roots = copy_table(stop_lock, |it| &mut it.roots, copy_root);
+        let mut this = Snapshot::from_roots(roots, keeps_pointers);
         for flushes in 0.. {
             this.follow();
             let marked =
@@ -77,7 +63,38 @@ impl<'a> Snapshot<'a> {
             }
             shaded.into_iter().for_each(|object| _ = this.reach(object, Source::Root(site)));
         }
+        if keeps_pointers {
+            this.finalizers = copy_table(stop_lock, |it| &mut it.finalizers, copy_finalizer);
+            this.finalizers.extend(copy_table(
+                stop_lock,
+                |it| &mut it.last_finalizers,
+                copy_finalizer,
+            ));
+        }
         this
+    }
+
+    /// For when the marker's place is taken, by a cycle that must be left as it is.
+    pub(crate) fn take_in_stop(
+        stopped: &Stopped<'_>,
+        tables: &mut Tables,
+        keeps_pointers: bool,
+    ) -> Snapshot {
+        tables.adopt_all(stopped.shared);
+        let mut this =
+            Snapshot::from_roots(tables.roots.iter().map(copy_root).collect(), keeps_pointers);
+        this.follow();
+        let finalizers = tables.finalizers.iter().chain(tables.last_finalizers.iter());
+        this.finalizers.extend(finalizers.filter(|_| keeps_pointers).map(copy_finalizer));
+        this
+    }
+
+    fn from_roots(roots: Vec<(Arc<RootSlot>, usize)>, keeps_pointers: bool) -> Snapshot {
+        let mut this = Snapshot { pointers: keeps_pointers.then(Vec::new), ..Snapshot::default() };
+        for (root, _) in roots.iter().filter(|(_, holders)| *holders > 0) {
+            this.reach(root.object(), Source::Root(root.site()));
+        }
+        Snapshot { roots, ..this }
     }
 
     fn take_shaded(&mut self, shared: &Shared) -> Vec<Object> {
@@ -202,16 +219,20 @@ impl<'a> Snapshot<'a> {
                 object.scan_words(|word| visit(index, None, word));
             }
         }
-        let copy = |it: &Registered| (it.object, Arc::clone(&it.callback));
-        let mut finalizers: Vec<(Object, Arc<dyn Callback>)> =
-            copy_table(self.stop_lock, |it| &mut it.finalizers, copy);
-        finalizers.append(&mut copy_table(self.stop_lock, |it| &mut it.last_finalizers, copy));
-        for (object, callback) in finalizers {
-            if let Some(index) = self.index_of(object) {
+        for (object, callback) in &self.finalizers {
+            if let Some(index) = self.index_of(*object) {
                 callback.scan(&mut |word| visit(index, Some(callback.site()), word));
             }
         }
     }
+}
+
+fn copy_root(root: &Arc<RootSlot>) -> (Arc<RootSlot>, usize) {
+    (Arc::clone(root), root.holders())
+}
+
+fn copy_finalizer(finalizer: &Registered) -> (Object, Arc<dyn Callback>) {
+    (finalizer.object, Arc::clone(&finalizer.callback))
 }
 
 /// It takes the tables for a segment at a time.

@@ -61,6 +61,8 @@ pub(crate) struct Pacer {
     is_evacuating: bool,
     is_auditing: bool,
     promoted: u64,
+    /// How much of what was tenured in place has been reported.
+    reported_tenured: u64,
     pretenured_at_start: u64,
     freed: u64,
     old_at_cycle_end: u64,
@@ -90,6 +92,7 @@ impl Pacer {
             is_evacuating: false,
             is_auditing: false,
             promoted: 0,
+            reported_tenured: 0,
             pretenured_at_start: 0,
             freed: 0,
             old_at_cycle_end: 0,
@@ -158,6 +161,12 @@ impl Pacer {
         self.pretenuring.is_on(now) || self.is_audited()
     }
 
+    /// The bytes that have become old without being copied, since the last call.
+    pub(super) fn take_tenured(&mut self) -> usize {
+        let tenured = self.shared.load.tenured();
+        (tenured - std::mem::replace(&mut self.reported_tenured, tenured)) as usize
+    }
+
     /// Whether to go on pretenuring, and try no minor collection.
     pub(super) fn pretenures(&self) -> bool {
         self.pretenuring.is_on(Instant::now()) || self.is_audited()
@@ -171,6 +180,11 @@ impl Pacer {
     /// Minor collections cannot be had.
     pub(super) fn begin_pretenuring(&mut self) {
         self.pretenuring.begin(Instant::now());
+    }
+
+    /// Whether a cycle is open which only the program may take further.
+    pub(crate) fn is_paused_in_cycle(&self) -> bool {
+        self.config.manual && self.schedule.started() > self.schedule.finished()
     }
 
     /// Whether objects must stay where they are.
