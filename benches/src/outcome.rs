@@ -35,7 +35,7 @@ impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "seconds={:.6} checksum={}", self.seconds, self.checksum)?;
         for (name, value) in &self.figures {
-            write!(f, " {name}={}", (value * 10.0).round() / 10.0)?;
+            write!(f, " {name}={}", (value * 1e3).round() / 1e3)?;
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! How large a workload is.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, str::FromStr, time::Duration};
 
 /// A factor on both the work and the live data of a workload.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,6 +18,11 @@ impl Scale {
     /// A count, given its usual value.
     pub fn of(self, usual: usize) -> usize {
         (usual as f64 * self.0).round().max(1.0) as usize
+    }
+
+    /// A time to run for, given its usual value. It only shrinks, so that tests are quick.
+    pub fn time(self, usual: Duration) -> Duration {
+        usual.mul_f64(self.0.min(1.0))
     }
 
     /// The depth of a binary tree, given its usual one. It only shrinks: larger scales take more

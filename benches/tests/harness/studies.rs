@@ -39,6 +39,13 @@ fn stops_are_listed_at_both_sizes() {
 }
 
 #[test]
+fn every_cliff_is_run_at_both_sizes_and_its_stops_are_timed() {
+    let rows = ["cache-quiet, x0.001 ", "path-to, x0.01 "];
+    let targets = ["CPU time of one stop", "time / Arc's", "until memory is returned"];
+    shows("cliffs", &[rows.as_slice(), &targets].concat());
+}
+
+#[test]
 fn the_fast_paths_are_set_beside_mutex_and_arc() {
     shows("fast-paths", &["enter / mutex_lock_unlock", "root_new_drop / arc_new_drop"]);
 }

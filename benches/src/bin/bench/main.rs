@@ -7,6 +7,7 @@ mod process;
 mod studies;
 mod table;
 mod target;
+mod threads;
 
 use clap::{Parser, Subcommand};
 use gc_async_benches::{Job, Scale, Workload};
@@ -33,6 +34,10 @@ enum Command {
     },
     /// The lengths of stops, at the usual live size and at ten times that.
     Stops(studies::stops::Options),
+    /// Ordinary programs that would give a collector long stops, each at two sizes.
+    Cliffs(studies::cliffs::Options),
+    /// Run one program of `cliffs` once, and print one line.
+    Cliff(studies::cliffs::Job),
     /// The fast paths beside Mutex and Arc. `cargo bench` has them under criterion.
     FastPaths(Size),
     /// The three allocation policies, on objects of mixed sizes.
@@ -73,6 +78,8 @@ fn main() -> anyhow::Result<()> {
             return Ok(());
         }
         Some(Command::Stops(options)) => studies::stops::run(&options)?,
+        Some(Command::Cliffs(options)) => studies::cliffs::run(&options)?,
+        Some(Command::Cliff(job)) => return job.print(),
         Some(Command::FastPaths(size)) => studies::fast_paths::run(size.scale),
         Some(Command::Policies(size)) => return studies::policies::run(size.scale),
         Some(Command::Barrier(size)) => return studies::barrier::run(size.scale),

@@ -1,6 +1,7 @@
 //! Benchmarks that each answer one question.
 
 pub mod barrier;
+pub mod cliffs;
 pub mod compaction;
 pub mod fast_paths;
 pub mod idle;
