@@ -1,6 +1,6 @@
 //! Drops the jobs that can no longer run, and finds whom to tell.
 
-use super::backlog::{Backlog, Epoch, Work};
+use super::backlog::{Backlog, Cohort, Work};
 use super::job::Job;
 use crate::failure::Cause;
 use crate::guarded::catch;
@@ -13,8 +13,8 @@ pub(super) struct Abandoned {
     pub(super) panics: Vec<(Cause, Site, Monitor)>,
     /// Runs of jobs from one call site and under one monitor, with their lengths.
     pub(super) groups: Vec<(Site, Monitor, usize)>,
-    /// How many jobs of each epoch were dropped.
-    pub(super) epochs: Vec<(Epoch, usize)>,
+    /// How many jobs of each cohort were dropped.
+    pub(super) cohorts: Vec<(Cohort, usize)>,
     /// Jobs without their cleanups. Dropping one wakes whoever waits for it.
     pub(super) shells: Vec<Job>,
 }
@@ -23,8 +23,8 @@ impl Abandoned {
     /// `fallback` stands in for the monitor of a plain finaliser, which has none.
     pub(super) fn new(waiting: Backlog, fallback: &Monitor) -> Abandoned {
         let mut all = Abandoned::default();
-        for (epoch, batch) in waiting.into_batches() {
-            all.epochs.push((epoch, batch.len()));
+        for (cohort, batch) in waiting.into_batches() {
+            all.cohorts.push((cohort, batch.len()));
             batch.into_work().for_each(|work| all.add(work, fallback));
         }
         all

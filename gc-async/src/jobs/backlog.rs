@@ -11,7 +11,7 @@ use crate::site::{Site, SiteKind};
 
 /// The jobs between two calls of `collect`, and the releases that those jobs set off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Epoch {
+pub(super) struct Cohort {
     pub(super) number: u64,
     /// Jobs that a collection set off are counted apart, so that a budget can tell them.
     pub(super) is_collected: bool,
@@ -67,14 +67,14 @@ impl Batch {
 
 #[derive(Default)]
 pub(super) struct Backlog {
-    batches: VecDeque<(Epoch, Batch)>,
+    batches: VecDeque<(Cohort, Batch)>,
     len: usize,
 }
 
 /// The job at the head of the backlog.
 pub(super) struct Popped {
     pub(super) work: Work,
-    pub(super) epoch: Epoch,
+    pub(super) cohort: Cohort,
     /// The batch that this emptied. It may be the heap's last owner, so is dropped unlocked.
     pub(super) spent: Option<Batch>,
 }
@@ -84,21 +84,21 @@ impl Backlog {
         self.len
     }
 
-    pub(super) fn push(&mut self, epoch: Epoch, batch: Batch) {
+    pub(super) fn push(&mut self, cohort: Cohort, batch: Batch) {
         self.len += batch.len();
-        self.batches.push_back((epoch, batch));
+        self.batches.push_back((cohort, batch));
     }
 
     /// `counted` is the last job's place in the heap's statistics, and becomes this one's.
     #[inline]
     pub(super) fn pop(&mut self, counted: &mut Option<Running>) -> Option<Popped> {
-        let (epoch, batch) = self.batches.front_mut()?;
-        let epoch = *epoch;
+        let (cohort, batch) = self.batches.front_mut()?;
+        let cohort = *cohort;
         self.len -= 1;
         let Batch::Dues(dues) = batch else {
             *counted = None;
             let work = self.batches.pop_front()?.1.into_work().next()?;
-            return Some(Popped { work, epoch, spent: None });
+            return Some(Popped { work, cohort, spent: None });
         };
         let (dues, heap) = &mut **dues;
         let due = dues.next()?;
@@ -108,7 +108,7 @@ impl Backlog {
             None => *counted = Some(Running::start(heap)),
         }
         let spent = if dues.len() == 0 { self.batches.pop_front() } else { None };
-        Some(Popped { work: Work::Due(due), epoch, spent: spent.map(|(_, batch)| batch) })
+        Some(Popped { work: Work::Due(due), cohort, spent: spent.map(|(_, batch)| batch) })
     }
 
     pub(super) fn oldest(&self) -> Option<Site> {
@@ -118,7 +118,7 @@ impl Backlog {
         }
     }
 
-    pub(super) fn into_batches(self) -> VecDeque<(Epoch, Batch)> {
+    pub(super) fn into_batches(self) -> VecDeque<(Cohort, Batch)> {
         self.batches
     }
 }

@@ -185,13 +185,13 @@ impl Scheduler {
     /// Drops jobs and tells `missed` of them. Only then does it wake those who wait for them.
     fn abandon(self: &Arc<Self>, waiting: Backlog, mut missed: impl FnMut(Site, Monitor, usize)) {
         let context = self.executor.enter();
-        let Abandoned { panics, groups, epochs, shells } = Abandoned::new(waiting, &self.monitor);
+        let Abandoned { panics, groups, cohorts, shells } = Abandoned::new(waiting, &self.monitor);
         drop(context);
         panics.into_iter().for_each(|(cause, site, monitor)| self.fail(cause, site, &monitor));
         groups.into_iter().for_each(|(site, monitor, count)| missed(site, monitor, count));
         // One at a time: each may call a waker, and a second panic while unwinding would abort.
         shells.into_iter().for_each(|shell| contain(|| drop(shell)));
-        self.update(|state| epochs.into_iter().for_each(|(epoch, n)| state.count_off(epoch, n)));
+        self.update(|state| cohorts.into_iter().for_each(|(cohort, n)| state.count_off(cohort, n)));
     }
 }
 
@@ -203,7 +203,7 @@ pub(super) fn raise(flag: &mut bool) -> bool {
 /// Whether the caller is a destructor or a job that would not have run without a collection.
 pub(crate) fn is_after_collection() -> bool {
     let is_collected = |JobHandle { scheduler, id }| {
-        scheduler.state.lock().record(id).is_some_and(|job| job.epoch.is_collected)
+        scheduler.state.lock().record(id).is_some_and(|job| job.cohort.is_collected)
     };
     is_collectors_thread() || JobHandle::current().is_some_and(is_collected)
 }

@@ -8,7 +8,7 @@ use std::time::Instant;
 use gc_core::driver::Running;
 use slab::Slab;
 
-use super::backlog::{Backlog, Batch, Epoch, Popped, Work};
+use super::backlog::{Backlog, Batch, Cohort, Popped, Work};
 use crate::failure::{ClosedBy, Failure};
 use crate::options::Options;
 use crate::site::{Site, SiteKind};
@@ -34,7 +34,7 @@ pub(super) struct Record {
     /// When the watchdog first saw it, which spares each job a look at the clock.
     pub(super) first_seen: Option<Instant>,
     pub(super) is_stuck: bool,
-    pub(super) epoch: Epoch,
+    pub(super) cohort: Cohort,
 }
 
 /// A job that has just been given the turn.
@@ -70,26 +70,26 @@ pub(super) struct State {
     /// Whether something has changed that a waiting caller may care about.
     pub(super) has_changed: bool,
     started: u64,
-    epoch: Epoch,
-    /// How many jobs of each epoch have neither ended nor stuck. No count is zero.
-    outstanding: BTreeMap<Epoch, usize>,
+    cohort: Cohort,
+    /// How many jobs of each cohort have neither ended nor stuck. No count is zero.
+    outstanding: BTreeMap<Cohort, usize>,
 }
 
 impl State {
     pub(super) fn push(&mut self, batch: Batch, parent: Parent) {
-        let epoch = self.admit(batch.len(), parent);
-        self.backlog.push(epoch, batch);
+        let cohort = self.admit(batch.len(), parent);
+        self.backlog.push(cohort, batch);
     }
 
-    /// Counts new jobs in the epoch of the job that set them off, or else in the open one.
-    pub(super) fn admit(&mut self, count: usize, parent: Parent) -> Epoch {
-        let epoch = match parent {
-            Parent::Program => self.epoch,
-            Parent::Collection => Epoch { is_collected: true, ..self.epoch },
-            Parent::Job(id) => self.record(id).map_or(self.epoch, |job| job.epoch),
+    /// Counts new jobs in the cohort of the job that set them off, or else in the open one.
+    pub(super) fn admit(&mut self, count: usize, parent: Parent) -> Cohort {
+        let cohort = match parent {
+            Parent::Program => self.cohort,
+            Parent::Collection => Cohort { is_collected: true, ..self.cohort },
+            Parent::Job(id) => self.record(id).map_or(self.cohort, |job| job.cohort),
         };
-        *self.outstanding.entry(epoch).or_default() += count;
-        epoch
+        *self.outstanding.entry(cohort).or_default() += count;
+        cohort
     }
 
     pub(super) fn can_start(&self, options: &Options) -> bool {
@@ -116,18 +116,18 @@ impl State {
             return None;
         }
         self.has_changed |= self.backlog.len() == options.max_backlog;
-        let Popped { work, epoch, spent } = self.backlog.pop(counted)?;
+        let Popped { work, cohort, spent } = self.backlog.pop(counted)?;
         let site = work.site();
-        let id = self.start(site, epoch);
+        let id = self.start(site, cohort);
         self.turn = Some(id);
         Some(Started { id, site, work, spent })
     }
 
     #[inline]
-    pub(super) fn start(&mut self, site: Site, epoch: Epoch) -> JobId {
+    pub(super) fn start(&mut self, site: Site, cohort: Cohort) -> JobId {
         self.started += 1;
         let id = JobId { slot: self.running.vacant_key(), serial: self.started };
-        self.running.insert(Record { id, site, first_seen: None, is_stuck: false, epoch });
+        self.running.insert(Record { id, site, first_seen: None, is_stuck: false, cohort });
         id
     }
 
@@ -145,41 +145,41 @@ impl State {
         if record.is_stuck {
             self.stuck -= 1;
         } else {
-            self.count_off(record.epoch, 1);
+            self.count_off(record.cohort, 1);
         }
     }
 
     pub(super) fn mark_stuck(&mut self, id: JobId) {
         let record = &mut self.running[id.slot];
         record.is_stuck = true;
-        let epoch = record.epoch;
+        let cohort = record.cohort;
         self.stuck += 1;
         self.has_changed = true;
-        self.count_off(epoch, 1);
+        self.count_off(cohort, 1);
     }
 
     #[inline]
-    pub(super) fn count_off(&mut self, epoch: Epoch, count: usize) {
-        let left = self.outstanding.get_mut(&epoch).expect("a job's epoch counts it");
+    pub(super) fn count_off(&mut self, cohort: Cohort, count: usize) {
+        let left = self.outstanding.get_mut(&cohort).expect("a job's cohort counts it");
         *left -= count;
         if *left == 0 {
-            self.outstanding.remove(&epoch);
+            self.outstanding.remove(&cohort);
             self.has_changed = true;
         }
     }
 
-    /// Ends the open epoch, and returns it.
-    pub(super) fn close_epoch(&mut self) -> Epoch {
-        let closed = Epoch { is_collected: true, ..self.epoch };
-        self.epoch.number += 1;
+    /// Ends the open cohort, and returns it.
+    pub(super) fn close_cohort(&mut self) -> Cohort {
+        let closed = Cohort { is_collected: true, ..self.cohort };
+        self.cohort.number += 1;
         closed
     }
 
-    /// Whether each job up to this epoch has ended, is stuck, or waits behind a stuck one.
-    pub(super) fn is_flushed(&self, epoch: Epoch) -> bool {
+    /// Whether each job up to this cohort has ended, is stuck, or waits behind a stuck one.
+    pub(super) fn is_flushed(&self, cohort: Cohort) -> bool {
         let holder = self.turn.and_then(|id| self.record(id));
         let is_jammed = holder.is_some_and(|job| job.is_stuck) && self.active() == 0;
-        is_jammed || self.outstanding.range(..=epoch).next().is_none()
+        is_jammed || self.outstanding.range(..=cohort).next().is_none()
     }
 
     /// How many jobs run and are not stuck.

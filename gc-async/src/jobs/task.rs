@@ -20,8 +20,8 @@ impl Scheduler {
         let parent = self.parent();
         let id = self.update(|state| {
             state.closed_by.is_none().then(|| {
-                let epoch = state.admit(1, parent);
-                state.start(job.site, epoch)
+                let cohort = state.admit(1, parent);
+                state.start(job.site, cohort)
             })
         });
         match id {

@@ -13,8 +13,8 @@ impl Scheduler {
     /// A job does not wait, here or in `has_room`: the others may be waiting for it.
     pub(crate) async fn flush(&self) {
         if self.current().is_none() {
-            let epoch = self.state.lock().close_epoch();
-            self.wait_for(|state| state.is_flushed(epoch)).await;
+            let cohort = self.state.lock().close_cohort();
+            self.wait_for(|state| state.is_flushed(cohort)).await;
         }
     }
 
