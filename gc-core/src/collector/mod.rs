@@ -225,9 +225,12 @@ impl Collector {
             _ if !stage.is_stop() => Some(Means::Concurrent),
             _ if is_awaiting => Some(Means::Handshake),
             _ if !self.is_held_up(priority) => Some(Means::Stop(priority)),
-            _ => (stage.handshake_phase().is_some() && self.stragglers.is_stuck())
-                .then_some(Means::Handshake),
+            _ => self.needs_handshake(stage).then_some(Means::Handshake),
         }
+    }
+
+    fn needs_handshake(&self, stage: Stage) -> bool {
+        stage.handshake_phase().is_some() && self.stragglers.is_stuck()
     }
 
     fn take_step(
@@ -242,9 +245,21 @@ impl Collector {
         let must_wait = GaveUp { waited: None };
         match means {
             Means::Concurrent => {
-                work = cycle.step(budget, shared, stop_lock, cleanup, pacer).ok_or(must_wait)?
+                let stepped = cycle.step(budget, shared, stop_lock, cleanup, pacer);
+                if stepped.is_none() && cycle.stage == Stage::Mark {
+                    // Any of them may block, and entrants must not wait for the cycle then.
+                    self.stragglers.suspect_open_scopes(&stop_lock.lock().0);
+                }
+                work = stepped.ok_or(must_wait)?;
             }
-            Means::Stop(priority) => figures = self.step_in_stop(cycle, priority)?,
+            Means::Stop(priority) => {
+                figures = self.step_in_stop(cycle, priority).inspect_err(|_| {
+                    // At once, since each later step may find other scopes in the way, and try again.
+                    if self.needs_handshake(cycle.stage) {
+                        self.begin_handshake(cycle);
+                    }
+                })?;
+            }
             Means::Handshake => figures = self.step_by_handshake(cycle).ok_or(must_wait)?,
             Means::Skip => stop_lock.with_tables(|tables| cycle.end_evacuation(tables)),
         }
@@ -281,13 +296,18 @@ impl Collector {
         Ok(figures)
     }
 
+    fn begin_handshake(&self, cycle: &mut Cycle) {
+        let (stopper, tables) = &mut *self.stop_lock.lock();
+        self.pacer.lock().begin_pretenuring();
+        cycle.begin_handshake(stopper, &self.shared, tables, &self.pacer);
+    }
+
     /// Begins the handshake of the cycle's stage, unless it has begun, and ends it if it can.
     fn step_by_handshake(&self, cycle: &mut Cycle) -> Option<StepFigures> {
-        let (stopper, tables) = &mut *self.stop_lock.lock();
         if !cycle.is_awaiting {
-            self.pacer.lock().begin_pretenuring();
-            cycle.begin_handshake(stopper, &self.shared, tables, &self.pacer);
+            self.begin_handshake(cycle);
         }
+        let (stopper, tables) = &mut *self.stop_lock.lock();
         self.stragglers.poll_handshake(stopper).then_some(())?;
         cycle.end_handshake(&self.shared, tables, &self.pacer);
         let (promoted, heap_after) = (self.pacer.lock().take_tenured(), self.heap_bytes());
@@ -499,7 +519,9 @@ impl Collector {
     }
 
     fn trim(&self, major: usize, nursery: usize) {
-        let released = self.shared.spaces.lock().trim(major, nursery);
+        // A stop may be counting on the chunks that it has reserved.
+        let released =
+            self.stop_lock.with_tables(|_| self.shared.spaces.lock().trim(major, nursery));
         drop(released);
     }
 

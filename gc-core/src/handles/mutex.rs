@@ -10,7 +10,7 @@
 
 use super::lock::Lock;
 use super::{Brand, Scope};
-use crate::memory::{Address, Region, Run};
+use crate::memory::{Address, Region};
 use crate::mutator::{Contents, Owner, Phase};
 use crate::object::{Access, Managed, Meter, Relocator, Trace, Tracer};
 use crate::sync::Instant;
@@ -109,25 +109,17 @@ impl<T: Trace> GcMutex<T> {
         }
     }
 
+    /// Visits the contents, unless this marking has seen them.
+    ///
     /// # Safety
     ///
-    /// The caller holds the lock.
-    unsafe fn show(&self, cycle: u64, tracer: &mut Tracer<'_>) {
-        if self.shown_in.swap(cycle, Relaxed) != cycle {
+    /// The caller holds the lock, or that of a mutex round this one.
+    unsafe fn show(&self, tracer: &mut Tracer<'_>) {
+        if !matches!(tracer.access(), Access::Snapshot(it) if self.shown_in.swap(it, Relaxed) == it)
+        {
             // SAFETY: by the contract.
-            unsafe { self.trace_locked(tracer) };
+            tracer.under_lock(unsafe { &*self.value.get() });
         }
-    }
-
-    /// # Safety
-    ///
-    /// The caller holds the lock.
-    unsafe fn trace_locked(&self, tracer: &mut Tracer<'_>) {
-        // The contents can change once the lock is free, so no part of them may be deferred.
-        let outer = tracer.enter(Run::default());
-        // SAFETY: by the contract.
-        unsafe { &*self.value.get() }.trace(tracer);
-        tracer.enter(outer);
     }
 
     /// Without the lock it may say so in vain, but never fails to.
@@ -154,7 +146,7 @@ impl<T: Trace> GcMutex<T> {
         let shared = &cx.mutator.shared;
         let began = (self.shown_in.load(Relaxed) == STALE).then(Instant::now);
         // SAFETY: this thread holds the lock.
-        let show = |tracer: &mut Tracer<'_>| unsafe { self.show(shared.marking(), tracer) };
+        let show = |tracer: &mut Tracer<'_>| unsafe { self.show(tracer) };
         if cx.mutator.shade_all(show) && !cx.mutator.epoch().pretenures() {
             self.remember(cx);
         }
@@ -202,9 +194,11 @@ unsafe impl<T: Trace> Trace for GcMutex<T> {
             _ if !T::HAS_POINTERS => {}
             // SAFETY: no guard is in use, and the marker only reads.
             Access::Stopped => unsafe { &*self.value.get() }.trace(tracer),
-            Access::Snapshot(cycle) if self.lock.try_acquire(Owner::MARKER) => {
+            // SAFETY: a guard of this mutex would borrow one of the outer, unless it was forgotten.
+            _ if tracer.is_under_lock() => unsafe { self.show(tracer) },
+            Access::Snapshot(_) if self.lock.try_acquire(Owner::MARKER) => {
                 // SAFETY: the lock is held.
-                unsafe { self.show(cycle, tracer) };
+                unsafe { self.show(tracer) };
                 self.lock.release(Owner::MARKER);
             }
             // Its holder took it in this cycle, and shows the contents before marking can end.
@@ -212,7 +206,7 @@ unsafe impl<T: Trace> Trace for GcMutex<T> {
             Access::Locked => {
                 self.lock.acquire(Owner::MARKER);
                 // SAFETY: the lock is held.
-                unsafe { self.trace_locked(tracer) };
+                unsafe { self.show(tracer) };
                 self.lock.release(Owner::MARKER);
             }
         }

@@ -80,7 +80,7 @@ impl Heap {
 
     /// Empties the minor heap, and finds the new values that are dead.
     ///
-    /// If the heap has been allocating straight in the major heap, that takes a major cycle too.
+    /// If some became old without a minor collection judging them, that takes a major cycle too.
     #[track_caller]
     pub fn minor(&self) {
         self.request("minor", |request| request.minor_or_round());

@@ -38,10 +38,10 @@ impl Request<'_> {
         }
     }
 
-    /// What would have been young and found dead is old if it was pretenured, and takes a cycle.
+    /// What became old without being copied may be dead, and only a cycle can tell.
     pub(super) fn minor_or_round(&mut self) {
         self.minor();
-        if self.collector.pacer.lock().has_pretenured() {
+        if self.collector.pacer.lock().has_unswept_tenure() {
             self.finish(Schedule::request_round);
         }
     }
@@ -93,10 +93,17 @@ impl Request<'_> {
         };
         self.work_until(|| swap(Audit::None, Audit::Wanted));
         let auditing = Auditing(collector);
-        self.work_until(|| swap(Audit::Ready, Audit::Ready));
+        // No destructor runs meanwhile, since one that asked for a cycle would wait for this thread.
+        let wait_until_ready = || {
+            let is_ready = || swap(Audit::Ready, Audit::Ready);
+            while !is_ready() {
+                self.step(is_ready);
+            }
+        };
+        wait_until_ready();
         let result = study(collector.snapshot(keeps_pointers, site, || {
             swap(Audit::Ready, Audit::FlushWanted);
-            self.work_until(|| swap(Audit::Ready, Audit::Ready));
+            wait_until_ready();
         }));
         drop(auditing);
         self.work_until(|| !swap(Audit::Done, Audit::Done));
@@ -105,12 +112,16 @@ impl Request<'_> {
 
     fn work_until(&mut self, is_done: impl Fn() -> bool) {
         while !is_done() {
-            if self.collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp
-                && !is_done()
-            {
-                self.wait_for_scope();
-            }
+            self.step(&is_done);
             self.collector.cleanup.run_destructors(false, &mut self.panics);
+        }
+    }
+
+    fn step(&self, is_done: impl Fn() -> bool) {
+        if self.collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp
+            && !is_done()
+        {
+            self.wait_for_scope();
         }
     }
 

@@ -33,7 +33,7 @@ impl Mutator {
             spare.drain(..spare.len().saturating_sub(MOST_MISFITS));
             let spaces = &mut *self.shared.spaces.lock();
             let taken = spaces.take_buffers(bytes, self.allocates_black(spaces), spare);
-            self.shared.load.add_pretenured(taken);
+            self.shared.load.add_tenured(taken);
             (taken > 0).then(|| spare.len() - 1)
         });
         let Some(next) = index.map(|index| spare.swap_remove(index)) else { return false };
@@ -53,7 +53,7 @@ impl Mutator {
 
     /// What is allocated in the `Arm` phase must be traced, so it starts white.
     pub(super) fn allocates_black(&self, spaces: &Spaces) -> bool {
-        spaces.is_black && self.epoch().phase() != Phase::Arm
+        spaces.is_black() && self.epoch().phase() != Phase::Arm
     }
 
     fn next_block(&self, log: &mut Log) -> bool {

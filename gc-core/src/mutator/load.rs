@@ -41,8 +41,6 @@ pub(crate) struct Load {
     // Since the heap was made.
     /// What has become old without being copied.
     tenured: AtomicU64,
-    /// The part of that which was never young.
-    pretenured: AtomicU64,
     allocated_old: AtomicU64,
     old_external: AtomicU64,
 
@@ -98,15 +96,6 @@ impl Load {
 
     pub(super) fn add_tenured(&self, bytes: usize) {
         self.tenured.fetch_add(bytes as u64, Relaxed);
-    }
-
-    pub(super) fn add_pretenured(&self, bytes: usize) {
-        self.add_tenured(bytes);
-        self.pretenured.fetch_add(bytes as u64, Relaxed);
-    }
-
-    pub(crate) fn pretenured(&self) -> u64 {
-        self.pretenured.load(Relaxed)
     }
 
     pub(crate) fn tenured(&self) -> u64 {

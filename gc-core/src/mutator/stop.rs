@@ -82,6 +82,11 @@ impl Stopper {
         Ok(stopped)
     }
 
+    pub(crate) fn open_scopes(&self) -> Vec<Straggler> {
+        let now = Instant::now();
+        self.0.members.lock().mutators.iter().filter_map(|it| Straggler::of(it, now)).collect()
+    }
+
     /// From now on, a member that is seen outside stays there until the result is dropped.
     fn close_gate(&self) -> Stopped<'_> {
         let shared = &*self.0;

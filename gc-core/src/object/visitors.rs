@@ -40,6 +40,8 @@ pub struct Tracer<'a> {
     /// The bytes of the value that is being visited, if they will stay as they are. A container
     /// elsewhere may be a temporary of a hand-written `Trace`, so is never deferred.
     stable: Run,
+    /// Whether that value is inside a `GcMutex` whose lock this thread holds.
+    is_under_lock: bool,
     traced: Traced,
 }
 
@@ -100,20 +102,41 @@ impl Tracer<'_> {
         mut sink: impl FnMut(&mut [Object]),
         visit: impl FnOnce(&mut Tracer<'_>),
     ) -> Traced {
-        let (stable, traced) = Default::default();
-        let mut tracer =
-            Tracer { edges, len: 0, sink: &mut sink, access, is_bounded, stable, traced };
+        let (stable, is_under_lock, traced) = Default::default();
+        let mut tracer = Tracer {
+            edges,
+            len: 0,
+            sink: &mut sink,
+            access,
+            is_bounded,
+            stable,
+            is_under_lock,
+            traced,
+        };
         abort_on_panic(|| visit(&mut tracer));
         let Tracer { len, traced, .. } = tracer;
         sink(&mut edges.0[..len]);
         traced
     }
 
-    /// Says where the value that is visited next lies. With no bytes, nothing in it is deferred.
-    /// Returns what was said before.
+    /// Says where the value that is visited next lies.
     #[inline]
-    pub(crate) fn enter(&mut self, value: Run) -> Run {
-        std::mem::replace(&mut self.stable, value)
+    pub(crate) fn enter(&mut self, value: Run) {
+        self.stable = value;
+    }
+
+    /// Visits the contents of a locked mutex. They can change once it is free, so none are deferred.
+    #[inline]
+    pub(crate) fn under_lock(&mut self, contents: &impl Trace) {
+        let outer = (self.stable, self.is_under_lock);
+        (self.stable, self.is_under_lock) = (Run::default(), true);
+        contents.trace(self);
+        (self.stable, self.is_under_lock) = outer;
+    }
+
+    #[inline]
+    pub(crate) fn is_under_lock(&self) -> bool {
+        self.is_under_lock
     }
 
     /// Visits the items of a container.

@@ -38,7 +38,9 @@ pub(crate) struct Spaces {
     pub(crate) nursery: Nursery,
     pub(crate) old: OldSpace,
     /// Whether a cycle has begun to mark and not yet to sweep, and so must keep what becomes old.
-    pub(crate) is_black: bool,
+    is_black: bool,
+    /// Whether anything has been young since then, so that the marker may hold stale pointers.
+    has_had_young: bool,
 }
 
 /// The free run that a stop is filling with copies.
@@ -81,12 +83,22 @@ impl Spaces {
             nursery: Nursery::default(),
             old: OldSpace::new(config.policy),
             is_black: false,
+            has_had_young: false,
         }
     }
 
     pub(crate) fn tune(&mut self, config: &Config) {
         self.pool.tune(config);
         self.old.free.set_policy(config.policy);
+    }
+
+    #[inline]
+    pub(crate) fn is_black(&self) -> bool {
+        self.is_black
+    }
+
+    pub(crate) fn set_black(&mut self, is_black: bool) {
+        (self.is_black, self.has_had_young) = (is_black, false);
     }
 
     pub(crate) fn sizes(&self) -> Sizes {
@@ -99,6 +111,7 @@ impl Spaces {
     }
 
     pub(crate) fn take_block(&mut self) -> Result<Block, AllocError> {
+        self.has_had_young = self.is_black;
         self.nursery.take_block(&mut self.pool)
     }
 
@@ -107,8 +120,26 @@ impl Spaces {
     pub(crate) fn take_run(&mut self, bytes: usize) -> Result<Vacant, AllocError> {
         match self.old.free.take(bytes) {
             Some(run) => Ok(run),
-            None => Ok(self.old.add_empty(self.pool.take(bytes)?)),
+            None => self.take_chunk(bytes),
         }
+    }
+
+    /// At the limit, the major heap takes what the nursery is not using.
+    #[cold]
+    fn take_chunk(&mut self, bytes: usize) -> Result<Vacant, AllocError> {
+        let (chunk, region) = match self.pool.take(bytes) {
+            Ok(chunk) => (chunk, Region::Old),
+            Err(refusal) => {
+                let kept = self.nursery.chunks().saturating_sub(1);
+                (self.nursery.take_unused_chunks(kept).pop().ok_or(refusal)?, self.after_young())
+            }
+        };
+        Ok(self.old.add_empty(chunk, region))
+    }
+
+    /// The region for a chunk that leaves the nursery.
+    fn after_young(&self) -> Region {
+        if self.has_had_young { Region::Black } else { Region::Old }
     }
 
     /// Takes exactly `bytes` of an ordinary chunk.
@@ -152,7 +183,7 @@ impl Spaces {
         let (chunks, free) = self.nursery.take_used_chunks();
         free.into_iter().for_each(|block| self.old.free.insert(block));
         for chunk in chunks {
-            self.old.add(chunk, if self.is_black { Region::Black } else { Region::Old });
+            self.old.add(chunk, self.after_young());
         }
     }
 

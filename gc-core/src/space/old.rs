@@ -60,11 +60,11 @@ impl OldSpace {
         self.chunks.iter().flat_map(|chunk| unsafe { walk(chunk.body()) })
     }
 
-    /// Adds a chunk from the pool, and returns its body.
-    pub(super) fn add_empty(&mut self, chunk: Chunk) -> Vacant {
-        // SAFETY: the pool's chunks are empty, and this space keeps the chunk until a sweep.
+    /// Adds a chunk that holds no object, and returns its body.
+    pub(super) fn add_empty(&mut self, chunk: Chunk, region: Region) -> Vacant {
+        // SAFETY: it is empty, and this space keeps the chunk until a sweep.
         let body = unsafe { Vacant::claim(chunk.body()) };
-        self.add(chunk, Region::Old);
+        self.add(chunk, region);
         body
     }
 

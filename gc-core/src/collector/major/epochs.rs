@@ -8,7 +8,7 @@ use super::{Cycle, Stage, compact};
 use crate::collector::audit::check_marks;
 use crate::collector::pacing::Pacer;
 use crate::collector::tables::Tables;
-use crate::mutator::{Phase, Shared, Stopped, Stopper, outermost};
+use crate::mutator::{Phase, Shared, Stopped, Stopper};
 use crate::sync::Mutex;
 
 impl Cycle {
@@ -28,11 +28,11 @@ impl Cycle {
                         !tables.collection_set.is_empty() && !pretenures;
                     self.begin(shared, tables, &mut pacer.lock());
                 }
-                shared.spaces.lock().is_black = true;
+                shared.spaces.lock().set_black(true);
                 // An audit reads objects as they are, so they must not move.
                 stopped
                     .begin_epoch(Phase::Mark, shared.gate.epoch().pretenures() || self.is_audit());
-                self.begin_marking(shared, tables);
+                self.adopt(Stage::Adopt, shared, tables);
             }
             Stage::EndMark if !shared.grey.is_empty(false) => {
                 stopped.set_phase(Phase::Finish);
@@ -84,14 +84,14 @@ impl Cycle {
         tables.collection_set.is_complete = false;
         match self.stage {
             Stage::Start => self.begin(shared, tables, &mut pacer.lock()),
-            Stage::BeginMark => shared.spaces.lock().is_black = true,
+            Stage::BeginMark => shared.spaces.lock().set_black(true),
             _ => {}
         }
         stopper.begin_handshake(self.stage.handshake_phase().expect("only such a stage has one"));
         self.is_awaiting = true;
     }
 
-    /// Every thread has joined the epoch, and nothing is young.
+    /// Every thread has joined the epoch.
     pub(crate) fn end_handshake(
         &mut self,
         shared: &Shared,
@@ -101,12 +101,16 @@ impl Cycle {
         self.is_awaiting = false;
         match self.stage {
             Stage::Start => self.stage = Stage::BeginMark,
-            Stage::BeginMark => self.begin_marking(shared, tables),
+            Stage::BeginMark => self.adopt(Stage::Adopt, shared, tables),
             Stage::EndMark => self.stage = Stage::Mark,
             Stage::BeginClear => self.adopt(Stage::AdoptWeak, shared, tables),
             Stage::EndClear => self.begin_sweep(shared, pacer),
             Stage::Flush => self.stage = Stage::Audit,
-            Stage::EndAudit => self.stage = Stage::ClearMarks,
+            Stage::EndAudit => {
+                // Not before: a scope that shades may name objects that it then rewinds.
+                shared.spaces.lock().set_black(false);
+                self.stage = Stage::ClearMarks;
+            }
             stage => unreachable!("{stage:?} has no handshake"),
         }
     }
@@ -117,11 +121,6 @@ impl Cycle {
         let (limit, evacuates) =
             (pacer.config().mark_stack_limit, tables.collection_set.is_complete);
         self.marker = ParallelMarker::new(shared.begin_marking(), limit, evacuates);
-    }
-
-    fn begin_marking(&mut self, shared: &Shared, tables: &mut Tables) {
-        self.marker.rescan(outermost(shared.grey.take_armed()));
-        self.adopt(Stage::Adopt, shared, tables);
     }
 
     fn adopt(&mut self, stage: Stage, shared: &Shared, tables: &mut Tables) {

@@ -16,7 +16,7 @@ use super::pacing::{Audit, Compaction, Pacer, Plan};
 use super::stop::StopLock;
 use super::tables::Tables;
 use crate::cleanup::{Cleanup, Due};
-use crate::mutator::{Phase, Shared};
+use crate::mutator::{Phase, Shared, outermost};
 use crate::object::DeadValues;
 use crate::space::Unswept;
 use crate::sync::Mutex;
@@ -84,9 +84,10 @@ impl Cycle {
                 }
                 work
             }
-            Stage::Roots => stage.repeat(budget, Stage::Mark, || {
-                scan(&mut |tables| roots.scan_some(tables, marker))
-            }),
+            Stage::Roots => {
+                marker.rescan(outermost(shared.grey.take_armed()));
+                stage.repeat(budget, Stage::Mark, || scan(&mut |it| roots.scan_some(it, marker)))
+            }
             Stage::Mark => self.mark(budget, is_awaited, shared, stop_lock)?,
             Stage::FindFinalizers => stage.repeat(budget, Stage::Mark, || {
                 scan(&mut |it| {
@@ -114,7 +115,6 @@ impl Cycle {
                     Audit::FlushWanted => Stage::Flush,
                     _ => Stage::EndAudit,
                 };
-                shared.spaces.lock().is_black = *stage == Stage::Flush;
                 0
             }
             Stage::ClearMarks => stage.repeat(budget, Stage::Ended, || {

@@ -33,7 +33,7 @@ impl Sweeper {
     pub(crate) fn begin(shared: &Shared, in_use: usize) -> Sweeper {
         let (unswept, stale) = {
             let spaces = &mut *shared.spaces.lock();
-            spaces.is_black = false;
+            spaces.set_black(false);
             spaces.old.lend_all()
         };
         let (policy, poisons) = (stale.policy(), shared.is_checked());

@@ -53,7 +53,7 @@ impl<'a> Promoter<'a> {
         let copy = object.forward(self.stop, room.expect("room was reserved for it"), footprint);
         // Reading the copy's header would wait for its cache line.
         let extent = Run::at(copy.value() - footprint.prefix, footprint.bytes);
-        copy.register_as(shape, extent, self.spaces.is_black);
+        copy.register_as(shape, extent, self.spaces.is_black());
         self.promoted += footprint.bytes;
         match shape.kind {
             Kind::Leaf | Kind::WeakCells => {}

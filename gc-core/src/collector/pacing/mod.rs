@@ -63,7 +63,9 @@ pub(crate) struct Pacer {
     promoted: u64,
     /// How much of what was tenured in place has been reported.
     reported_tenured: u64,
-    pretenured_at_start: u64,
+    /// How much there was when the newest cycle began, and when the last to end did.
+    tenured_at_start: u64,
+    swept_tenured: u64,
     freed: u64,
     old_at_cycle_end: u64,
     last_cycle: CycleFigures,
@@ -93,7 +95,8 @@ impl Pacer {
             is_auditing: false,
             promoted: 0,
             reported_tenured: 0,
-            pretenured_at_start: 0,
+            tenured_at_start: 0,
+            swept_tenured: 0,
             freed: 0,
             old_at_cycle_end: 0,
             last_cycle: CycleFigures::default(),
@@ -172,9 +175,9 @@ impl Pacer {
         self.pretenuring.is_on(Instant::now()) || self.is_audited()
     }
 
-    /// Whether anything has been pretenured since the newest cycle began.
-    pub(crate) fn has_pretenured(&self) -> bool {
-        self.shared.load.pretenured() > self.pretenured_at_start
+    /// Whether anything has become old without being copied, and has yet to be judged by a cycle.
+    pub(crate) fn has_unswept_tenure(&self) -> bool {
+        self.shared.load.tenured() > self.swept_tenured
     }
 
     /// Minor collections cannot be had.
@@ -313,7 +316,7 @@ impl Pacer {
             return Plan { cycle: self.schedule.started(), is_audit: true, ..Plan::default() };
         }
         self.major.begin_cycle(self.totals());
-        self.pretenured_at_start = self.shared.load.pretenured();
+        self.tenured_at_start = self.shared.load.tenured();
         let (cause, compaction) = self.schedule.begin();
         self.is_evacuating = compaction == Compaction::Evacuate;
         Plan { cycle: self.schedule.started(), cause, compaction, is_audit: false }
@@ -342,6 +345,7 @@ impl Pacer {
         }
         (self.is_evacuating, self.old_at_cycle_end) = (false, self.totals().old);
         (self.last_cycle, self.last_cycle_ended) = (cycle, Instant::now());
+        self.swept_tenured = self.tenured_at_start;
         self.freed += cycle.freed as u64;
         self.shared.gate.set(Flag::Behind, false);
         if self.schedule.end(self.nearly_full().is_some()) {

@@ -131,6 +131,12 @@ impl Stragglers {
         stopper.poll_handshake().map_err(|scopes| self.state.lock().add(scopes)).is_ok()
     }
 
+    /// For when one of them keeps marking from ending.
+    pub(crate) fn suspect_open_scopes(&self, stopper: &Stopper) {
+        let scopes = stopper.open_scopes();
+        self.state.lock().add(scopes);
+    }
+
     /// Of the scopes that were in the way and are still open, the one that has been for longest.
     pub(crate) fn lasting(&self) -> Option<Straggler> {
         self.state.lock().lasting().cloned()

@@ -50,7 +50,7 @@ impl ParallelMarker {
 
     /// Has these mutexes shown, wherever they lie.
     pub(crate) fn rescan(&mut self, mutexes: Vec<Contents>) {
-        self.first.mutexes = mutexes;
+        self.first.mutexes.extend(mutexes);
     }
 
     /// Some of the pointers into the collection set that it has found, with their targets.
