@@ -129,7 +129,10 @@ impl Stopper {
             let stragglers = late.iter().filter_map(|it| Straggler::of(it, began));
             return Err(stragglers.filter(|it| !it.mutator.has_joined(epoch)).collect());
         }
-        self.0.spaces.lock().tenure();
+        // A stop may have come since the handshake began, and let the threads have blocks again.
+        if epoch.pretenures() {
+            self.0.spaces.lock().tenure();
+        }
         Ok(())
     }
 }
