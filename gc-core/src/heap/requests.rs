@@ -95,10 +95,7 @@ impl Request<'_> {
         let auditing = Auditing(collector);
         // No destructor runs meanwhile, since one that asked for a cycle would wait for this thread.
         let wait_until_ready = || {
-            let is_ready = || swap(Audit::Ready, Audit::Ready);
-            while !is_ready() {
-                self.step(is_ready);
-            }
+            while !self.step_unless(|| swap(Audit::Ready, Audit::Ready)) {}
         };
         wait_until_ready();
         let result = study(collector.snapshot(keeps_pointers, site, || {
@@ -111,18 +108,23 @@ impl Request<'_> {
     }
 
     fn work_until(&mut self, is_done: impl Fn() -> bool) {
-        while !is_done() {
-            self.step(&is_done);
+        while !self.step_unless(&is_done) {
             self.collector.cleanup.run_destructors(false, &mut self.panics);
         }
     }
 
-    fn step(&self, is_done: impl Fn() -> bool) {
-        if self.collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp
-            && !is_done()
-        {
+    /// `is_done` may claim what it waits for, so it is not asked again once it has said yes.
+    fn step_unless(&self, is_done: impl Fn() -> bool) -> bool {
+        if is_done() {
+            return true;
+        }
+        if self.collector.major_step(UNTIL_DONE, Priority::Required) == Progress::HeldUp {
+            if is_done() {
+                return true;
+            }
             self.wait_for_scope();
         }
+        false
     }
 
     pub(super) fn tune(&mut self, config: Config) {
