@@ -68,6 +68,12 @@ impl Assist {
             debt = debt.max(collector.pacer.lock().plan_slice(is_driven));
         }
         pay(collector, debt, Priority::Optional);
+        if exit.late_bytes > 0 {
+            // It waits for its turn, which slows those who allocate and nobody else.
+            debt = collector.pacer.lock().late_debt(exit.late_bytes);
+            pay(collector, debt, Priority::Required);
+            collector.withdraw_stop();
+        }
         if has_collected {
             self.warn_if_nearly_full(collector, exit.site);
         }

@@ -177,7 +177,7 @@ impl Heap {
             self.collector().shared.signal.touch();
         }
         let mut panics = FirstPanic::default();
-        if (exit.is_minor_due || exit.is_checked || exit.ticks > 0)
+        if exit.calls_for_work()
             && let Some(_call) = self.collector().try_call()
             && self.assist().after_scope(self.collector(), &exit)
             && has_returned

@@ -25,6 +25,14 @@ pub(crate) struct ScopeExit {
     pub(crate) is_checked: bool,
     /// How many multiples of [`TICK_BYTES`] the thread has passed.
     pub(crate) ticks: u64,
+    /// What it has added to the load while the major cycle was far behind.
+    pub(crate) late_bytes: usize,
+}
+
+impl ScopeExit {
+    pub(crate) fn calls_for_work(&self) -> bool {
+        self.is_minor_due || self.is_checked || self.ticks > 0 || self.late_bytes > 0
+    }
 }
 
 impl Mutator {
@@ -98,6 +106,7 @@ impl Mutator {
             is_minor_due: false,
             is_checked: self.has_seen(Events::CHECKED),
             ticks: after / TICK_BYTES - before / TICK_BYTES,
+            late_bytes: 0,
         };
         if may_rewind && !self.has_seen(Events::ESCAPED) {
             exit.dead = self.rewind(log, &scope);
@@ -114,6 +123,7 @@ impl Mutator {
         }
         log.count_slots();
         if log.unpublished.total() >= PUBLISH_BYTES {
+            exit.late_bytes = if self.shared.load.is_late() { log.unpublished.total() } else { 0 };
             self.publish(log);
             exit.is_minor_due = self.shared.load.is_full(Usage::default(), log.published);
             if exit.is_minor_due && self.epoch().pretenures() {

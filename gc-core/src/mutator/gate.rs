@@ -26,7 +26,7 @@ pub(crate) enum Flag {
     OutOfMemory = 2,
     /// The heap is being verified or stressed, so every exit has work to do.
     Checked = 4,
-    /// The major cycle is so late that scopes should wait for its end.
+    /// The major cycle is late and the heap is near its limit, so scopes should wait for its end.
     Behind = 8,
     /// A stop was held up, and its caller is waiting to try again.
     StopWanted = 16,

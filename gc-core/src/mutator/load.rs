@@ -52,6 +52,8 @@ pub(crate) struct Load {
     external_budget: AtomicUsize,
     external_minor_max: AtomicUsize,
     is_manual: AtomicBool,
+    /// Whether the major cycle is so late that whoever adds to the load must work on it.
+    is_late: AtomicBool,
 }
 
 impl Load {
@@ -69,6 +71,14 @@ impl Load {
     /// Sets the young load, of all threads together, at which a minor collection is due.
     pub(crate) fn set_budget(&self, bytes: usize) {
         self.budget.store(bytes, Relaxed);
+    }
+
+    pub(crate) fn set_late(&self, is_late: bool) {
+        self.is_late.store(is_late, Relaxed);
+    }
+
+    pub(super) fn is_late(&self) -> bool {
+        self.is_late.load(Relaxed)
     }
 
     #[inline]

@@ -89,7 +89,8 @@ impl Minor {
             estimate::spend_on_entries(budget, logs).ok_or(Tenure::Survivors)?;
         }
         let mutexes = remembered::take_mutexes(logs);
-        if let Some(nanos) = nanos.filter(|_| !mutexes.is_empty()) {
+        // They get half the time, since pricing them takes as long again.
+        if let Some(nanos) = nanos.filter(|_| !mutexes.is_empty()).map(|nanos| nanos / 2) {
             let mut budget = Budget::new(nanos);
             estimate::spend_on_mutexes(&mut budget, &mutexes).ok_or(Tenure::Mutexes)?;
             self.mutex_time = Duration::from_nanos((nanos - budget.left()) as u64);

@@ -17,8 +17,11 @@ const MOST_SPEEDUP: f64 = 4.0;
 /// No slice is cut short below this, since its fixed cost would be most of it.
 const LEAST_SLICE_LIMIT: usize = 256 << 10;
 
-/// Past this lateness, the heap has outgrown its headroom, and scopes wait for the collector.
+/// Past this lateness, the heap has outgrown its headroom.
 const FAR_BEHIND: f64 = 1.5;
+
+/// In work for each byte. A heap that has just leapt in size has a plan that is far too small.
+const LEAST_RATE: f64 = 2.0;
 
 /// A heap with less live data is paced as if it had this much, or it would collect without pause.
 const LEAST_LIVE: usize = 3 << 20;
@@ -114,11 +117,23 @@ impl MajorPacer {
         self.pressure(config, now) / (1.0 - TRIGGER)
     }
 
-    /// Whether scopes should wait for the open cycle to end.
+    /// Whether every thread that keeps anything should pay for it at once.
     pub(super) fn is_far_behind(&self, config: &Config, now: Totals) -> bool {
-        // If it is the heap's limit that sets the headroom, none is to spare.
-        let is_cramped = self.allowed_headroom(config) < self.wanted_headroom(config);
-        self.lateness(config, now) > if is_cramped { 1.0 } else { FAR_BEHIND }
+        self.lateness(config, now) > FAR_BEHIND
+    }
+
+    /// What it then pays for `bytes`.
+    pub(super) fn late_debt(&self, config: &Config, bytes: usize) -> usize {
+        let planned_rate =
+            self.planned_work as f64 / (self.headroom(config) as f64 * (1.0 - TRIGGER));
+        (bytes as f64 * planned_rate.max(LEAST_RATE) * MOST_SPEEDUP) as usize
+    }
+
+    /// Whether scopes should wait for the open cycle to end: the headroom is used up, and the heap's
+    /// limit leaves no more.
+    pub(super) fn is_out_of_room(&self, config: &Config, now: Totals) -> bool {
+        self.allowed_headroom(config) < self.wanted_headroom(config)
+            && self.lateness(config, now) > 1.0
     }
 
     /// The work that is missing for this share of the cycle to be done.

@@ -231,10 +231,16 @@ impl Pacer {
             let is_late = self.schedule.has_work();
             return usize::from(self.request_if_due() && (is_late || !is_driven));
         }
-        if self.major.is_far_behind(&self.config, totals) {
+        self.shared.load.set_late(self.major.is_far_behind(&self.config, totals));
+        if self.major.is_out_of_room(&self.config, totals) {
             self.shared.gate.set(Flag::Behind, true);
         }
         self.major.next_slice(&self.config, totals, is_driven)
+    }
+
+    /// The work that a thread owes for keeping `bytes` while the cycle is far behind.
+    pub(crate) fn late_debt(&self, bytes: usize) -> usize {
+        if self.config.manual { 0 } else { self.major.late_debt(&self.config, bytes) }
     }
 
     /// Returns the work that a bare heap owes for allocating so much young, kept or not.
@@ -347,6 +353,7 @@ impl Pacer {
         (self.last_cycle, self.last_cycle_ended) = (cycle, Instant::now());
         self.swept_tenured = self.tenured_at_start;
         self.freed += cycle.freed as u64;
+        self.shared.load.set_late(false);
         self.shared.gate.set(Flag::Behind, false);
         if self.schedule.end(self.nearly_full().is_some()) {
             self.shared.gate.set(Flag::OutOfMemory, false);
