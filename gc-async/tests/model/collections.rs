@@ -1,12 +1,19 @@
 //! Every kind of collection, and changes of the settings.
 
+use crate::audits::inspect;
+use crate::seasons::Calls;
 use fastrand::Rng;
 use gc_async::{Config, Heap, Increment, Policy};
 use std::time::Duration;
 
 /// Small slices are the likeliest, so that programs run at every point of a cycle.
-pub fn collect_or_tune(heap: &Heap, rng: &mut Rng) {
-    match rng.u32(..100) {
+pub fn collect_or_tune(heap: &Heap, rng: &mut Rng, calls: Calls) {
+    let kinds = match calls {
+        Calls::Any => 101,
+        Calls::Slices => 85,
+        Calls::None => return,
+    };
+    match rng.u32(..kinds) {
         0..70 => _ = heap.major_slice(1 << rng.u32(..17)),
         70..75 => _ = heap.major_slice(0),
         75..85 => heap.minor(),
@@ -24,11 +31,12 @@ pub fn collect_or_tune(heap: &Heap, rng: &mut Rng) {
             (0..5).for_each(|_| heap.enter(|_| ()));
             heap.tune(config(rng)).unwrap();
         }
+        100 => inspect(heap, rng),
         _ => heap.tune(config(rng)).unwrap(),
     }
 }
 
-fn config(rng: &mut Rng) -> Config {
+pub fn config(rng: &mut Rng) -> Config {
     Config::default()
         .with_verify(true)
         .with_manual(rng.u8(..4) == 0)

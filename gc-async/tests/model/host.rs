@@ -1,6 +1,8 @@
 //! A bare heap or a service, behind one interface.
 
-use gc_async::{Config, Errors, Heap, Monitor, Pointee, Registration, Resource, Root, Service};
+use gc_async::{
+    Config, Errors, Heap, Monitor, Pointee, Registration, Resource, Root, Scope, Service,
+};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -51,6 +53,15 @@ impl Host {
             served: Some(Served { service, monitor, errors, runtime }),
             panics: Arc::default(),
         }
+    }
+
+    /// Calls `work` in a scope, whatever finalisers panic on the way in or out.
+    pub fn enter<R>(&self, work: impl for<'gc> FnOnce(&'gc Scope<'gc>) -> R) -> R {
+        let (mut work, mut result) = (Some(work), None);
+        while work.is_some() {
+            tolerating_finalizers(|| self.heap.enter(|cx| result = work.take().map(|it| it(cx))));
+        }
+        result.unwrap()
     }
 
     pub fn add_finalizer<T: Pointee + 'static>(

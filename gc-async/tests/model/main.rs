@@ -2,10 +2,12 @@
 //!
 //! A *world* is a graph of objects and its model. Threads take turns with the worlds, all on one
 //! heap, and between turns they race on a shared *board*, collect, and change the settings.
+//! Another thread brings *seasons* of long scopes, big ones, big mutexes and sparse chunks.
 //!
 //! `GC_MODEL_OPS` sets the operations of each test, and `GC_MODEL_SEED` the first seed. A seed fixes
 //! the random choices, but not how the threads interleave.
 
+mod audits;
 mod board;
 mod collections;
 mod host;
@@ -14,6 +16,7 @@ mod moves;
 mod nest;
 mod object;
 mod run;
+mod seasons;
 mod steps;
 mod world;
 

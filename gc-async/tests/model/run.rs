@@ -3,13 +3,13 @@
 use crate::board::Board;
 use crate::collections::collect_or_tune;
 use crate::host::{Host, tolerating_finalizers};
+use crate::seasons::{Climate, Seasons};
 use crate::steps::Steps;
 use crate::world::World;
 use fastrand::Rng;
-use gc_async::Root;
 use std::sync::Mutex;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
@@ -23,25 +23,44 @@ const TURNS_OF_A_THREAD: usize = 100;
 
 struct Run<'a> {
     host: &'a Host,
-    board: Root<Board<'static>>,
+    board: Board,
+    climate: Climate,
     /// The worlds that no thread has, the longest-waiting first.
     idle: (Sender<World>, Mutex<Receiver<World>>),
-    wanted: u64,
     done: AtomicU64,
+    /// By the end of the seasons, or by a failure.
+    is_over: AtomicBool,
+}
+
+/// Ends the run when any of its threads ends.
+struct Ending<'a>(&'a AtomicBool);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
 }
 
 /// Does at least `wanted` operations, and returns how many.
 pub fn run(host: Host, seed: u64, wanted: u64) -> u64 {
     let (mut rng, (sender, receiver)) = (Rng::with_seed(seed), mpsc::channel());
     (0..WORLDS).for_each(|_| sender.send(World::new(rng.fork())).unwrap());
-    let board = host.heap.enter(|cx| cx.root(cx.alloc(Board::new(cx))));
-    let run =
-        Run { host: &host, board, idle: (sender, Mutex::new(receiver)), wanted, done: 0.into() };
+    let run = Run {
+        host: &host,
+        board: host.heap.enter(|cx| Board::new(cx)),
+        climate: Climate::default(),
+        idle: (sender, Mutex::new(receiver)),
+        done: 0.into(),
+        is_over: false.into(),
+    };
     thread::scope(|threads| {
         for mut rng in (0..THREADS).map(|_| rng.fork()) {
             let run = &run;
             threads.spawn(move || run.replace_threads(&mut rng));
         }
+        let Run { host, board, climate, done, is_over, .. } = &run;
+        let _ending = Ending(is_over);
+        Seasons { host, board, climate, done, has_failed: is_over, rng }.run(wanted);
     });
 
     let (mut worlds, done) =
@@ -65,10 +84,11 @@ pub fn run(host: Host, seed: u64, wanted: u64) -> u64 {
 
 impl Run<'_> {
     fn is_over(&self) -> bool {
-        self.done.load(SeqCst) >= self.wanted
+        self.is_over.load(SeqCst)
     }
 
     fn replace_threads(&self, rng: &mut Rng) {
+        let _ending = Ending(&self.is_over);
         while !self.is_over() {
             let turns = || {
                 for _ in (0..TURNS_OF_A_THREAD).take_while(|_| !self.is_over()) {
@@ -76,7 +96,6 @@ impl Run<'_> {
                 }
             };
             if let Err(failure) = thread::scope(|threads| threads.spawn(turns).join()) {
-                self.done.store(self.wanted, SeqCst);
                 std::panic::resume_unwind(failure);
             }
         }
@@ -86,15 +105,18 @@ impl Run<'_> {
         let (heap, mut world) = (&self.host.heap, self.idle.1.lock().unwrap().recv().unwrap());
         let (began, mut others) = (world.clock, 0);
         for _ in 0..SCOPES_IN_A_TURN {
-            tolerating_finalizers(|| heap.enter(|cx| Steps::run(&mut world, self.host, cx)));
+            let may_pause = self.climate.has_pauses.load(SeqCst);
+            self.host.enter(|cx| Steps::run(&mut world, self.host, cx, may_pause));
             tolerating_finalizers(|| {
                 heap.enter(|cx| {
-                    self.board.get(cx).step(cx, rng);
+                    self.board.step(cx, rng);
+                    self.climate.affect(cx, rng);
                     others += 1;
                 });
                 if rng.u32(..100) == 0 {
                     others += 1;
-                    collect_or_tune(heap, rng);
+                    let calls = self.climate.calls.read().unwrap();
+                    collect_or_tune(heap, rng, *calls);
                 }
             });
         }

@@ -7,6 +7,10 @@ use crate::object::{Body, Event, Object, PLACES, Pointer, Token};
 use crate::world::{Held, ROOTS, World};
 use fastrand::Rng;
 use gc_async::{Ephemeron, GcArray, GcCell, GcMap, GcMutex, GcVec, Scope, WeakArray, WeakKeyMap};
+use std::time::Duration;
+
+/// Long enough for a cycle to take a few steps.
+const PAUSE: Duration = Duration::from_micros(300);
 
 pub struct Steps<'a, 'gc> {
     pub world: &'a mut World,
@@ -33,7 +37,7 @@ fn length(rng: &mut Rng, short: usize) -> usize {
 }
 
 impl<'a, 'gc> Steps<'a, 'gc> {
-    pub fn run(world: &'a mut World, host: &'a Host, cx: &'a Scope<'gc>) {
+    pub fn run(world: &'a mut World, host: &'a Host, cx: &'a Scope<'gc>, may_pause: bool) {
         let (count, may_escape) = (world.rng.u32(1..60), world.rng.u8(..4) != 0);
         let scope = world.next_scope();
         let mut steps = Steps {
@@ -48,6 +52,11 @@ impl<'a, 'gc> Steps<'a, 'gc> {
         };
         for _ in 0..count {
             steps.world.clock += 1;
+            match steps.world.rng.u32(..20_000) {
+                0..4 => steps.litter(),
+                4..60 if may_pause => std::thread::sleep(PAUSE),
+                _ => {}
+            }
             match steps.world.rng.u32(..1200) {
                 _ if steps.hand.is_empty() => steps.open_root(),
                 0..100 => steps.open_root(),
@@ -61,6 +70,13 @@ impl<'a, 'gc> Steps<'a, 'gc> {
                 994..999 => steps.add_finalizer(),
                 999 => steps.cancel_finalizer(),
             }
+        }
+    }
+
+    /// Spreads the scope's objects over many blocks or buffers: at times, more than it searches.
+    fn litter(&mut self) {
+        for _ in 0..1 << self.world.rng.u8(3..10) {
+            self.cx.alloc([0u8; 3000]);
         }
     }
 

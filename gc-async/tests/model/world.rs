@@ -1,11 +1,12 @@
 //! One graph with its model, and the audit that compares the two in full.
 
-use crate::host::{Host, PATIENCE, tolerating_finalizers};
+use crate::audits::inspect_world;
+use crate::host::{Host, PATIENCE};
 use crate::model::{Id, Model};
 use crate::nest::{Finding, Sketched};
-use crate::object::{Body, Event, Object, PLACES};
+use crate::object::{Body, Event, Object, PLACES, Pointer};
 use fastrand::Rng;
-use gc_async::{Registration, Root, Scope};
+use gc_async::{Registration, Root, Scope, WeakRoot};
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -106,25 +107,30 @@ impl World {
             }
         };
         self.model.keep_only(&live);
-        let mut seen = None;
-        while seen.is_none() {
-            tolerating_finalizers(|| host.heap.enter(|cx| seen = Some(self.compare(cx))));
+        let (seen, last) = host.enter(|cx| {
+            let (seen, last) = self.compare(cx);
+            (seen, last.map(|last| WeakRoot::new(cx, last)))
+        });
+        assert!(seen == live);
+        if let Some(last) = last {
+            inspect_world(host, &mut self.rng, live.len(), &last);
         }
-        assert!(seen == Some(live));
     }
 
-    /// Checks every pointer of every object that a program could reach, and returns their ids.
-    fn compare<'gc>(&self, cx: &Scope<'gc>) -> HashSet<Id> {
+    /// Checks every pointer of every object that a program could reach. Returns their ids, and
+    /// the last one found.
+    fn compare<'gc>(&self, cx: &Scope<'gc>) -> (HashSet<Id>, Option<Pointer<'gc>>) {
         let mut unvisited: Vec<Finding<'gc>> = self
             .roots
             .iter()
             .flatten()
             .map(|held| (Some(held.root.get(cx)), Some(held.id)))
             .collect();
-        let mut seen = HashSet::new();
+        let (mut seen, mut last) = (HashSet::new(), None);
         while let Some((found, expected)) = unvisited.pop() {
             assert_eq!(found.map(|object| object.id()), expected);
             let Some(object) = found.filter(|object| seen.insert(object.id())) else { continue };
+            last = Some(object);
             let record = &self.model.records[&object.id()];
             unvisited.push((object.cell.get(), record.cell));
             unvisited
@@ -143,6 +149,6 @@ impl World {
             };
             assert_eq!(bindings, record.bindings.len());
         }
-        seen
+        (seen, last)
     }
 }
