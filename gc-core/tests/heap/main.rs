@@ -1,6 +1,7 @@
 //! The heap's behaviour, through the public API and with the verifier on.
 
 mod allocator;
+mod audits;
 mod barriers;
 mod broad_graphs;
 mod collections;
@@ -9,11 +10,13 @@ mod compaction;
 mod coroutines;
 mod destructors;
 mod driver;
+mod evacuation;
 mod executors;
 mod faults;
 mod finalizer_queue;
 mod finalizers;
 mod fork;
+mod handshakes;
 mod limits;
 mod misuse;
 mod mutex;
@@ -26,5 +29,6 @@ mod settings;
 mod shapes;
 mod statistics;
 mod support;
+mod tenure;
 mod threads;
 mod user_code;

@@ -3,11 +3,17 @@
 mod child;
 mod heaps;
 mod observers;
+mod prize;
+mod relay;
+mod tripwire;
 mod values;
 
 pub use child::*;
 pub use heaps::*;
 pub use observers::*;
+pub use prize::*;
+pub use relay::*;
+pub use tripwire::*;
 pub use values::*;
 
 pub const KIB: usize = 1 << 10;
