@@ -39,8 +39,9 @@ accessors! {
     /// and costs time.
     space_overhead, with_space_overhead: u32;
 
-    /// The free space, as a percentage of live data, at which the heap is compacted. With 0 it is
-    /// compacted after every cycle; with 1,000,000 or more, only on request.
+    /// The free space, as a percentage of live data, at which the sparsest chunks are evacuated, in
+    /// short stops. With 0 the whole heap is compacted after every cycle, in one long stop. With
+    /// 1,000,000 or more, nothing is compacted but on request.
     max_overhead, with_max_overhead: u32;
 
     /// Which free block of the major heap takes a new object.
@@ -66,7 +67,7 @@ accessors! {
     /// chunk, from which marking goes on in address order.
     mark_stack_limit, with_mark_stack_limit: usize;
 
-    /// How long a minor collection should stop the other threads for.
+    /// How long a minor collection, or a step of an evacuation, should stop the other threads for.
     pause_target, with_pause_target: Duration;
 
     /// Whether nothing is collected unless you ask, which makes tests deterministic.

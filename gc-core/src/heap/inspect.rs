@@ -6,7 +6,7 @@ use crate::inspect::{Census, Leaks, Paths};
 use std::panic::Location;
 
 /// Each of these walks all that is reachable while other threads go on, and panics inside a scope.
-/// See [`inspect`](crate::inspect).
+/// If a cycle is open in manual mode, it stops the world instead. See [`inspect`](crate::inspect).
 impl Heap {
     /// Counts what the roots reach, by type.
     #[must_use]

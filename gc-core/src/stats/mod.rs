@@ -21,7 +21,8 @@ use std::time::Duration;
 pub struct Stats {
     /// Total bytes allocated young, by scopes that have ended.
     pub allocated_young_bytes: u64,
-    /// Total bytes that minor collections moved to the major heap.
+    /// Total bytes that minor collections moved to the major heap, or that became old with no copy
+    /// to keep stops short. Those count whether they are alive or not.
     pub promoted_bytes: u64,
     /// Total bytes allocated straight in the major heap.
     pub allocated_old_bytes: u64,
@@ -29,13 +30,13 @@ pub struct Stats {
     pub freed_bytes: u64,
     /// Total bytes outside the heap that have counted against the major heap.
     pub external_bytes: u64,
-    /// Total minor collections. Every stop makes one.
+    /// Total minor collections. Every stop makes one, and so does each handshake of a major cycle.
     pub minor_collections: u64,
     /// Total major cycles that have ended.
     pub major_collections: u64,
     /// Total major cycles that have ended, and that the program asked for.
     pub forced_collections: u64,
-    /// Total compactions.
+    /// Total major cycles that compacted, in one stop or in many.
     pub compactions: u64,
     /// Total times that the mark stack reached its limit.
     pub mark_stack_overflows: u64,
@@ -55,7 +56,8 @@ pub struct Stats {
     pub nursery_bytes: usize,
     /// The bytes that the last major cycle found alive.
     pub live_bytes: usize,
-    /// Roots, as of the last minor collection. A dropped one counts until the next major cycle.
+    /// Roots, as of the last minor collection. Until the next major cycle a dropped one counts, and
+    /// one that was made while objects became old with no copy may not.
     pub roots: usize,
     /// Cells in old weak pointers, weak arrays and ephemerons.
     pub weak_cells: usize,
