@@ -31,7 +31,7 @@ where
 {
     let (seen, schedules) = (Arc::new(Mutex::new(BTreeSet::new())), Arc::new(AtomicUsize::new(0)));
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = Some(preemptions);
+    builder.preemption_bound.get_or_insert(preemptions);
     builder.max_branches = 100_000;
     let (report, count) = (Arc::clone(&seen), Arc::clone(&schedules));
     builder.check(move || {

@@ -21,9 +21,8 @@ pub use process::Process;
 #[cfg(loom)]
 pub(crate) use {
     loom::hint::spin_loop,
-    loom::sync::atomic,
     loom::thread::yield_now,
-    model::{Condvar, Instant, LocalKey, Mutex, MutexGuard, per_thread, sleep},
+    model::{Condvar, Instant, LocalKey, Mutex, MutexGuard, atomic, per_thread, sleep},
 };
 
 #[cfg(not(loom))]

@@ -5,6 +5,62 @@ use std::mem::ManuallyDrop;
 use std::ops::{Add, Deref, DerefMut};
 use std::time::Duration;
 
+pub(crate) mod atomic {
+    pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize, fence};
+    use std::sync::LazyLock;
+    use std::sync::atomic::Ordering::{self, Relaxed};
+
+    /// How many loads of each word may miss its latest store, in one schedule. An entry loads the
+    /// gate's word several times, and every mixture of old values would be too many to try.
+    static STALE_LOADS: LazyLock<u64> = LazyLock::new(|| {
+        std::env::var("GC_STALE_LOADS").map_or(1, |it| it.parse().expect("a number of loads"))
+    });
+
+    #[derive(Debug, Default)]
+    pub(crate) struct AtomicU64 {
+        word: loom::sync::atomic::AtomicU64,
+        /// These two are std's, so that loom does not see them.
+        latest: std::sync::atomic::AtomicU64,
+        stale_loads: std::sync::atomic::AtomicU64,
+    }
+
+    impl AtomicU64 {
+        pub(crate) fn new(value: u64) -> AtomicU64 {
+            AtomicU64 { word: value.into(), latest: value.into(), stale_loads: 0.into() }
+        }
+
+        pub(crate) fn load(&self, order: Ordering) -> u64 {
+            if self.stale_loads.load(Relaxed) == *STALE_LOADS {
+                // An exchange that fails gets the latest value, and orders what a load would.
+                return self.word.compare_exchange(u64::MAX, u64::MAX, order, order).unwrap_err();
+            }
+            let value = self.word.load(order);
+            self.stale_loads.fetch_add(u64::from(value != self.latest.load(Relaxed)), Relaxed);
+            value
+        }
+
+        pub(crate) fn store(&self, value: u64, order: Ordering) {
+            self.word.store(value, order);
+            self.latest.store(value, Relaxed);
+        }
+
+        pub(crate) fn fetch_and(&self, bits: u64, order: Ordering) -> u64 {
+            self.word.fetch_and(bits, order);
+            self.latest.fetch_and(bits, Relaxed)
+        }
+
+        pub(crate) fn fetch_or(&self, bits: u64, order: Ordering) -> u64 {
+            self.word.fetch_or(bits, order);
+            self.latest.fetch_or(bits, Relaxed)
+        }
+
+        pub(crate) fn fetch_xor(&self, bits: u64, order: Ordering) -> u64 {
+            self.word.fetch_xor(bits, order);
+            self.latest.fetch_xor(bits, Relaxed)
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
 
