@@ -1,18 +1,22 @@
 //! Loom's models of the collector. `.ci/loom` runs them.
 //!
 //! Each is a small program on the public API. Loom runs it under every schedule with up to a given
-//! number of preemptions, and lets each load see every store that the memory model allows. They
-//! are a package of their own so that they build without the core's other test dependencies.
+//! number of preemptions, and lets loads see the old stores that the memory model allows. They are
+//! a package of their own so that they build without the core's other test dependencies.
 
 #![cfg(all(test, loom))]
 
 mod finalizers;
-mod handshake;
+mod handshakes;
+mod marking_end;
 mod roots;
+mod stops;
+mod stuck;
 mod task;
+mod visits;
 mod weak;
 
-use gc_core::{Config, Heap, Root};
+use gc_core::{Config, Gc, Heap, Root, Scope};
 use loom::thread::JoinHandle;
 use std::collections::BTreeSet;
 use std::fmt::Debug;
@@ -25,8 +29,11 @@ const STACK_SIZE: usize = 64 << 10;
 
 /// Runs `model` under every schedule, and checks that it ends in each of `outcomes` and no other.
 /// A model that never reached the race it is about would otherwise pass.
-fn explore<R>(preemptions: usize, outcomes: &[R], model: fn() -> R)
-where
+fn explore<R>(
+    preemptions: usize,
+    outcomes: &[R],
+    model: impl Fn() -> R + Copy + Send + Sync + 'static,
+) where
     R: Ord + Clone + Debug + Send + 'static,
 {
     let (seen, schedules) = (Arc::new(Mutex::new(BTreeSet::new())), Arc::new(AtomicUsize::new(0)));
@@ -79,4 +86,13 @@ fn watched(heap: &Heap) -> (Root<Watched>, Watch) {
     let value = Arc::new(());
     let watch = Watch(Arc::downgrade(&value));
     (heap.enter(|cx| cx.root(cx.alloc(value))), watch)
+}
+
+/// What is watched is one pointer further on, so that marking this is not enough: it must be scanned.
+type Prize<'gc> = Gc<'gc, Gc<'gc, Watched>>;
+
+fn prize<'gc>(cx: &Scope<'gc>) -> (Prize<'gc>, Watch) {
+    let value = Arc::new(());
+    let watch = Watch(Arc::downgrade(&value));
+    (cx.alloc(cx.alloc(value)), watch)
 }

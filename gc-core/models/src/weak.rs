@@ -13,7 +13,7 @@ fn doomed(heap: &Heap) -> (WeakRoot<Watched>, Watch) {
 
 #[test]
 fn a_value_is_alive_exactly_if_it_was_upgraded() {
-    explore(2, &[(true, true), (false, false)], || {
+    explore(3, &[(true, true), (false, false)], || {
         let heap = heap();
         let (weak, watch) = doomed(&heap);
         let collector = beside(&heap, Heap::full_major);

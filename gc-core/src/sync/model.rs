@@ -13,7 +13,7 @@ pub(crate) mod atomic {
     /// How many loads of each word may miss its latest store, in one schedule. An entry loads the
     /// gate's word several times, and every mixture of old values would be too many to try.
     static STALE_LOADS: LazyLock<u64> = LazyLock::new(|| {
-        std::env::var("GC_STALE_LOADS").map_or(1, |it| it.parse().expect("a number of loads"))
+        std::env::var("GC_STALE_LOADS").map_or(2, |it| it.parse().expect("a number of loads"))
     });
 
     #[derive(Debug, Default)]

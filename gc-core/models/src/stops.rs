@@ -1,26 +1,10 @@
 //! A stop and a scope never overlap, each sees all that the other did, and nobody stays parked.
 
+use crate::visits::{Traced, Visits};
 use crate::{beside, explore, heap};
 use gc_core::{Gc, Heap, Relocator, Root, Trace, Tracer};
-use loom::cell::UnsafeCell;
 use std::marker::PhantomData;
-use std::sync::Arc;
-
-/// Who has been here, in order. Loom fails a visit that is not ordered after the one before.
-#[derive(Default)]
-struct Visits(UnsafeCell<String>);
-
-// SAFETY: this is what the models check, and loom panics before a racing access.
-unsafe impl Sync for Visits {}
-
-impl Visits {
-    fn add(&self, visitor: &str) -> String {
-        // SAFETY: as above.
-        let visits = self.0.with_mut(|visits| unsafe { &mut *visits });
-        visits.push_str(visitor);
-        visits.clone()
-    }
-}
+use std::sync::{Arc, OnceLock};
 
 /// It is visited by the stop that promotes it.
 struct Probe<'gc>(Arc<Visits>, PhantomData<Gc<'gc, ()>>);
@@ -60,6 +44,21 @@ fn stop_beside(scopes: &[&str]) -> String {
 #[test]
 fn a_stop_comes_wholly_before_or_after_a_scope() {
     explore(2, &["|a", "a|"].map(String::from), || stop_beside(&["a"]));
+}
+
+/// A promotion is ordered by the change of epoch that follows it. The verifier comes after that.
+#[test]
+fn the_last_work_of_a_stop_comes_before_the_next_scope() {
+    explore(2, &["|a", "a|"].map(String::from), || {
+        let (heap, visits) = (heap(), Arc::new(OnceLock::new()));
+        let _root = heap.enter(|cx| cx.root(cx.alloc(Traced::by("|", &visits))));
+        heap.minor();
+        let visits = visits.get_or_init(Visits::default);
+        let stopper = beside(&heap, Heap::verify);
+        heap.enter(|_| visits.add("a"));
+        stopper.join().unwrap();
+        visits.add("")
+    });
 }
 
 #[test]
