@@ -123,3 +123,26 @@ fn several_threads_may_ask_for_reports_at_once() {
     wait_until(|| auditors.iter().all(|auditor| auditor.is_finished()));
     assert!(auditors.into_iter().all(|auditor| auditor.join().unwrap()));
 }
+
+#[test]
+fn a_destructor_that_becomes_due_in_an_audit_may_ask_for_a_collection() {
+    let requests: [fn(&Heap); 4] =
+        [Heap::minor, Heap::full_major, Heap::compact, |heap| _ = heap.census()];
+    for request in requests {
+        let (heap, journal) = (manual_heap(), Journal::new());
+        let _kept = list(&heap, 10);
+        let (asker, note) = (heap.clone(), journal.noting("collected"));
+        // The stop that begins the audit finds it dead.
+        drop(rooted(
+            &heap,
+            OnDrop::new(move || {
+                request(&asker);
+                note();
+            }),
+        ));
+        let auditor = thread::spawn(move || heap.census());
+        wait_until(|| auditor.is_finished());
+        assert_eq!(auditor.join().unwrap().types[0].count, 10);
+        assert_eq!(journal.take(), ["collected"]);
+    }
+}

@@ -322,6 +322,8 @@ fn what_the_far_end_of_a_big_container_points_to_stays_valid() {
 #[test]
 fn what_a_scope_that_is_tenured_during_the_cycle_points_to_stays_valid() {
     let sparse = Sparse::new();
+    // Or the big scope would make the next cycle due, which also ends an evacuation.
+    sparse.heap.tune(sparse.heap.config().with_space_overhead(10_000)).unwrap();
     sparse.heap.major_slice(1);
     let (_big, cells) = sparse.heap.enter(|cx| {
         let cells = Vec::from_iter(sparse.targets.get(cx).iter().map(GcCell::new));

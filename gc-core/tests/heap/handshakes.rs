@@ -2,6 +2,10 @@
 
 use crate::support::*;
 use gc_core::{Ephemeron, Gc, GcMutex, Heap, Root, Scope, WeakArray, WeakRoot};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::thread;
+use std::time::Duration;
 
 #[track_caller]
 fn assert_kept(relay: &Relay, drops: &Drops) {
@@ -60,6 +64,22 @@ fn what_a_marking_scope_takes_from_a_mutex_after_an_arming_scope_survives() {
         let black = black_holder(heap);
         *black.get(cx).mutex.lock(cx) = Some(prize);
         elsewhere(heap, |cx| Holder::rooted(cx, black.get(cx).mutex.lock(cx).take()))
+    });
+}
+
+#[test]
+fn what_an_arming_scope_leaves_under_a_forgotten_guard_of_an_inner_mutex_survives() {
+    keep_what_was_unlinked(|heap, cx, prize| {
+        let black =
+            elsewhere(heap, |cx| cx.root(cx.alloc(GcMutex::new(GcMutex::new(None::<Prize<'_>>)))));
+        let outer = Gc::into_ref(black.get(cx)).lock(cx);
+        let mut inner = outer.lock(cx);
+        *inner = Some(prize);
+        std::mem::forget(inner);
+        drop(outer);
+        // This shows the outer mutex for the last time, and the inner one is still locked.
+        elsewhere(heap, |cx| drop(black.get(cx).lock(cx)));
+        black
     });
 }
 
@@ -287,12 +307,30 @@ fn a_stop_may_come_in_the_middle_of_any_handshake() {
 }
 
 #[test]
+fn what_an_arming_scope_puts_in_a_new_object_after_a_stop_survives() {
+    let (relay, drops) = (Relay::new(), Drops::default());
+    let heap = &relay.heap;
+    let root = heap.enter(|cx| cx.root(prize(cx, &drops)));
+    heap.minor();
+    relay.begin(Epoch::Arm);
+    relay.pause();
+    heap.verify();
+    let _holder = heap.enter(|cx| {
+        let prize = root.get(cx);
+        drop(root);
+        relay.advance();
+        Holder::rooted(cx, Some(prize))
+    });
+    assert_kept(&relay, &drops);
+}
+
+#[test]
 fn collection_goes_on_under_scopes_that_always_overlap() {
     let heap = heap_with(verified());
     let (kept, mut runner) = (bundles(&heap, MIB), Parked::idle(&heap));
     let before = heap.stats();
     make_garbage(&heap, 4 * MIB);
-    std::thread::sleep(STUCK_AFTER);
+    thread::sleep(STUCK_AFTER);
     for _ in 0..400 {
         runner = Parked::idle(&heap);
         make_garbage(&heap, MIB / 2);
@@ -302,5 +340,38 @@ fn collection_goes_on_under_scopes_that_always_overlap() {
     assert_eq!(stats.stops.count(), stats.abandoned_stops);
     assert!(stats.major_collections >= 5, "{stats}");
     assert!(stats.peak_heap_bytes + stats.nursery_bytes < 60 * MIB, "{stats}");
+    assert_intact(&heap, &kept);
+}
+
+#[test]
+fn two_threads_whose_long_scopes_overlap_collect_a_bare_heap() {
+    const SCOPES: usize = 60;
+    // So long that a stop is tried again after each, and finds another scope in its way.
+    const LENGTH: Duration = Duration::from_millis(55);
+    let (heap, drops, entered) = (heap_with(verified()), Drops::default(), AtomicUsize::new(0));
+    let kept = bundles(&heap, MIB);
+    heap.minor();
+    let before = heap.stats();
+    let take_turns = |first| {
+        for turn in (first..SCOPES).step_by(2) {
+            wait_until(|| entered.load(SeqCst) == turn);
+            heap.enter(|cx| {
+                entered.store(turn + 1, SeqCst);
+                drop(cx.root(cx.alloc((fill_scope(cx, MIB), drops.token()))));
+                if turn + 1 < SCOPES {
+                    wait_until(|| entered.load(SeqCst) > turn + 1);
+                    thread::sleep(LENGTH);
+                }
+            });
+        }
+    };
+    thread::scope(|threads| {
+        threads.spawn(|| take_turns(0));
+        take_turns(1);
+    });
+    let stats = heap.stats().since(&before);
+    eprintln!("XX {} {}", stats.major_collections, drops.count());
+    assert!(stats.major_collections >= 3, "{stats}");
+    assert!(drops.count() >= SCOPES / 3, "{} were dropped", drops.count());
     assert_intact(&heap, &kept);
 }

@@ -71,6 +71,37 @@ fn what_was_dead_when_it_was_tenured_is_cleaned_up_once_by_the_next_cycle() {
 }
 
 #[test]
+fn a_minor_collection_that_is_asked_for_finds_what_was_dead_when_it_was_tenured() {
+    let (heap, drops) = (manual_heap(), Drops::default());
+    heap.major_slice(1);
+    drop(rooted(&heap, drops.token()));
+    let head = list(&heap, BIG);
+    // The open cycle tenures both, and keeps them.
+    heap.major();
+    assert_eq!(drops.count(), 0);
+    heap.minor();
+    assert_eq!(drops.count(), 1);
+    assert_list(&heap, &head, BIG);
+
+    let before = heap.stats();
+    heap.minor();
+    assert_eq!(heap.stats().since(&before).major_collections, 0);
+}
+
+#[test]
+fn a_minor_collection_that_is_asked_for_finds_what_was_pretenured_and_has_died() {
+    let (relay, drops) = (Relay::new(), Drops::default());
+    relay.begin(Epoch::Mark);
+    drop(rooted(&relay.heap, drops.token()));
+    relay.finish();
+    assert_eq!(drops.count(), 0);
+    let heap = relay.heap.clone();
+    drop(relay);
+    heap.minor();
+    assert_eq!(drops.count(), 1);
+}
+
+#[test]
 fn what_is_tenured_at_any_point_of_a_cycle_survives_it_and_can_be_compacted() {
     at_every_step_of_a_cycle(
         |heap| node(heap, 9),
