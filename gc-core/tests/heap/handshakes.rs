@@ -370,7 +370,6 @@ fn two_threads_whose_long_scopes_overlap_collect_a_bare_heap() {
         take_turns(1);
     });
     let stats = heap.stats().since(&before);
-    eprintln!("XX {} {}", stats.major_collections, drops.count());
     assert!(stats.major_collections >= 3, "{stats}");
     assert!(drops.count() >= SCOPES / 3, "{} were dropped", drops.count());
     assert_intact(&heap, &kept);

@@ -61,11 +61,14 @@ fn a_young_pointer_that_the_marker_has_read_survives_the_tenuring_of_its_chunk()
                 cx.root(cx.alloc(0));
                 while cx.try_alloc([0u8; 9000]).is_ok() {}
             });
-            heap.minor();
+            // After it has tenured the young chunk, it waits for the marker.
+            threads.spawn(|| heap.minor());
+            while heap.stats().nursery_bytes > 0 {
+                std::thread::yield_now();
+            }
         });
     });
 
-    assert_eq!(heap.stats().nursery_bytes, 0, "the young chunk was tenured");
     heap.verify();
     heap.compact();
     assert_eq!(heap.enter(|cx| *stall.get(cx).cell.get().unwrap()), 7);
