@@ -10,7 +10,7 @@
 
 use super::lock::Lock;
 use super::{Brand, Scope};
-use crate::memory::{Address, Region};
+use crate::memory::{Address, Region, Run};
 use crate::mutator::{Contents, Owner, Phase};
 use crate::object::{Access, Managed, Meter, Relocator, Trace, Tracer};
 use crate::sync::Instant;
@@ -145,8 +145,11 @@ impl<T: Trace> GcMutex<T> {
     fn show_to_marker(&self, cx: &Scope<'_>) {
         let shared = &cx.mutator.shared;
         let began = (self.shown_in.load(Relaxed) == STALE).then(Instant::now);
-        // SAFETY: this thread holds the lock.
-        let show = |tracer: &mut Tracer<'_>| unsafe { self.show(tracer) };
+        let show = |tracer: &mut Tracer<'_>| {
+            tracer.enter(Run::at(Address::of(self), size_of::<Self>()));
+            // SAFETY: this thread holds the lock.
+            unsafe { self.show(tracer) }
+        };
         if cx.mutator.shade_all(show) && !cx.mutator.epoch().pretenures() {
             self.remember(cx);
         }

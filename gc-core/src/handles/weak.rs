@@ -31,7 +31,8 @@ impl<'gc, T: ?Sized> Weak<'gc, T> {
         self.read(cx)
     }
 
-    /// Whether the target has yet to be collected. Unlike upgrading, asking never keeps it longer.
+    /// Whether the target has yet to be collected. Unlike upgrading, asking never keeps it longer,
+    /// so an upgrade may still give `None` afterwards.
     #[must_use]
     pub fn is_alive(&self, cx: &Scope<'gc>) -> bool {
         cx.mutator.peek_weak(&self.object.weak_slots()[0]).is_some()

@@ -1,7 +1,7 @@
 //! What mutators have shaded, on its way to the marker, and the moment at which marking ends.
 
 use super::Contents;
-use crate::object::Object;
+use crate::object::{Item, Object};
 use crate::sync::atomic::AtomicBool;
 use crate::sync::{Instant, Mutex, sleep};
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -15,6 +15,8 @@ pub(crate) enum Batch {
     Marked(Vec<Object>),
     /// Objects that may or may not be white.
     Unchecked(Vec<Object>),
+    /// Objects that are to be evacuated, and the items of a big mutex that point to them.
+    Items(Vec<(Object, Item)>),
 }
 
 #[derive(Default)]
@@ -66,7 +68,11 @@ impl Grey {
         if !self.is_closed() && object.mark() {
             match state.batches.last_mut() {
                 Some(Batch::Marked(last)) if last.len() < last.capacity() => last.push(object),
-                _ => state.batches.push_mut(Batch::Marked(Vec::with_capacity(64))).add(object),
+                _ => {
+                    let mut batch = Vec::with_capacity(64);
+                    batch.push(object);
+                    state.batches.push(Batch::Marked(batch));
+                }
             }
         }
         object.is_marked()
@@ -121,12 +127,5 @@ impl Grey {
 
     pub(crate) fn note_reshow(&self, took: Duration) {
         self.state.lock().reshow_cost = took;
-    }
-}
-
-impl Batch {
-    fn add(&mut self, object: Object) {
-        let (Batch::Marked(objects) | Batch::Unchecked(objects)) = self;
-        objects.push(object);
     }
 }

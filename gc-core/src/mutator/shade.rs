@@ -5,12 +5,12 @@
 use super::grey::Hold;
 use super::{Batch, Log, Mutator, Phase};
 use crate::memory::Region;
-use crate::object::{Access, Edges, Object, Slot, Tracer};
+use crate::object::{Access, Edges, Item, Mode, Object, Slot, Tracer};
 
 /// A thread hands its shaded objects to the marker in batches of this many, or when its epoch ends.
 const SHADED_BATCH: usize = 256;
 
-/// A value with more pointers is too big for the stops of an evacuation to update.
+/// A value with more pointers is too big for the stops of an evacuation to update whole.
 const MOST_UPDATED: usize = 1024;
 
 impl Mutator {
@@ -51,26 +51,35 @@ impl Mutator {
     /// Shades all that `visit` shows to its tracer. Returns whether any of it is to be evacuated, so
     /// that the caller must have its place remembered.
     pub(crate) fn shade_all(&self, visit: impl FnOnce(&mut Tracer<'_>)) -> bool {
-        let (mut targets, access) = (Vec::new(), Access::Snapshot(self.shared.marking()));
-        let mut has_candidate = false;
-        let sink = |edges: &mut [Object]| {
-            has_candidate |= edges.iter().any(|edge| edge.region() == Region::Candidate);
-            if targets.is_empty() && edges.len() < SHADED_BATCH {
-                edges.iter().for_each(|&edge| self.shade(edge));
-            } else {
+        let mode = Mode { is_bounded: false, names_items: self.shared.evacuates() };
+        let (mut targets, mut items) = (Batches(Vec::new()), Batches(Vec::new()));
+        let (mut others, mut count) = (Vec::new(), 0);
+        let sink = |edges: &mut [Object], item: Option<Item>| {
+            if mode.names_items {
+                for &target in edges.iter().filter(|it| it.region() == Region::Candidate) {
+                    match item {
+                        Some(item) => items.extend(&[(target, item)]),
+                        None => others.push(target),
+                    }
+                }
+            }
+            count += edges.len();
+            match count < SHADED_BATCH {
+                true => edges.iter().for_each(|&edge| self.shade(edge)),
                 // The marker can look at them. Here that would cost a cache miss for each.
-                targets.push(edges.to_vec());
+                false => targets.extend(edges),
             }
         };
-        Tracer::run(access, &mut Edges::default(), sink, visit);
-        let is_big = targets.len() * SHADED_BATCH > MOST_UPDATED;
-        if is_big && has_candidate {
-            targets.iter().flatten().for_each(|target| Region::pin(target.header_address()));
+        let access = Access::Snapshot(self.shared.marking());
+        Tracer::run_in(mode, access, &mut Edges::default(), sink, visit);
+        if count > MOST_UPDATED {
+            others.drain(..).for_each(|target| Region::pin(target.header_address()));
+            items.0.drain(..).for_each(|batch| self.shared.grey.push(Batch::Items(batch)));
         }
         if !self.is_clearing() {
-            targets.into_iter().for_each(|batch| self.shared.grey.push(Batch::Unchecked(batch)));
+            targets.0.into_iter().for_each(|batch| self.shared.grey.push(Batch::Unchecked(batch)));
         }
-        has_candidate && !is_big
+        !(items.0.is_empty() && others.is_empty())
     }
 
     /// Mostly it only notes the object. Looking at it would stall the program on two cache misses.
@@ -104,6 +113,19 @@ impl Mutator {
         log.shaded.clear();
         if !marked.is_empty() {
             self.shared.grey.push(Batch::Marked(marked));
+        }
+    }
+}
+
+/// A list in parts, each of which is a short step for the marker.
+struct Batches<T>(Vec<Vec<T>>);
+
+impl<T: Copy> Batches<T> {
+    #[inline]
+    fn extend(&mut self, more: &[T]) {
+        match self.0.last_mut() {
+            Some(last) if last.len() < SHADED_BATCH => last.extend_from_slice(more),
+            _ => self.0.push_mut(Vec::with_capacity(SHADED_BATCH)).extend_from_slice(more),
         }
     }
 }

@@ -24,8 +24,10 @@ pub(super) struct Members {
 /// No lock here is held while another is taken, except by a stop.
 pub(crate) struct Shared {
     pub(crate) gate: Gate,
-    /// How many markings have begun. Relaxed: the epoch that follows a change orders it.
+    /// How many markings have begun, and whether an evacuation follows the newest. Relaxed: the epoch
+    /// that follows a change orders it.
     markings: AtomicU64,
+    evacuates: AtomicBool,
     pub(crate) signal: Arc<Signal>,
     /// These three are often written, so they keep off the cache lines that every scope reads.
     pub(crate) load: CachePadded<Load>,
@@ -43,7 +45,7 @@ impl Shared {
         Shared {
             gate: Gate::default(),
             markings: AtomicU64::new(0),
-
+            evacuates: AtomicBool::new(false),
             signal: Arc::new(Signal::new(driver)),
             load: CachePadded::default(),
             spaces: CachePadded::new(Mutex::new(Spaces::new(config))),
@@ -78,9 +80,14 @@ impl Shared {
         self.markings.load(Relaxed)
     }
 
+    pub(super) fn evacuates(&self) -> bool {
+        self.evacuates.load(Relaxed)
+    }
+
     /// Returns its number.
-    pub(crate) fn begin_marking(&self) -> u64 {
+    pub(crate) fn begin_marking(&self, evacuates: bool) -> u64 {
         self.grey.reset();
+        self.evacuates.store(evacuates, Relaxed);
         self.markings.fetch_add(1, Relaxed) + 1
     }
 

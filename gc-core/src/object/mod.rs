@@ -13,6 +13,7 @@
 mod dead;
 mod derive_checks;
 mod header;
+mod item;
 mod meter;
 mod set;
 mod shape;
@@ -23,13 +24,14 @@ mod visitors;
 
 pub(crate) use dead::{DeadValues, Panic};
 pub(crate) use header::{Filler, numbered_filler};
+pub(crate) use item::Item;
 pub use meter::Meter;
 pub(crate) use set::ObjectSet;
 pub(crate) use shape::{Footprint, Kind, Shape};
 pub(crate) use slot::Slot;
 pub use trace::{Managed, Pointee, Trace};
 pub(crate) use vacant::{Piece, Vacant, object_starting_at, walk};
-pub(crate) use visitors::{Access, Deferred, Edges, abort_on_panic};
+pub(crate) use visitors::{Access, Deferred, Edges, Mode, abort_on_panic};
 pub use visitors::{Relocator, Tracer};
 
 use crate::memory::{Address, ChunkHeader, Region, Run, WORD, allow, is_forbidden, scan_words};

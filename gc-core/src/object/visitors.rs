@@ -1,7 +1,7 @@
 //! The two visitors that [`Trace`](super::Trace) methods pass down to their fields.
 
-use super::{Object, Trace};
-use crate::memory::{Address, Run};
+use super::{Item, Object, Trace};
+use crate::memory::{Address, Region, Run};
 use std::fmt;
 
 /// Edges are handed on in batches, so that the loads which judge them can overlap.
@@ -30,15 +30,26 @@ pub(crate) enum Access {
     Stopped,
 }
 
+/// What a tracer does with containers, besides going through them.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Mode {
+    /// It defers some, so that it takes a bounded time.
+    pub(crate) is_bounded: bool,
+    /// It tells the sink which item each edge lies in, for an evacuation.
+    pub(crate) names_items: bool,
+}
+
 /// The visitor of [`Trace::trace`](super::Trace::trace). Pass it on to each field.
 pub struct Tracer<'a> {
     edges: &'a mut Edges,
     len: usize,
-    sink: &'a mut dyn FnMut(&mut [Object]),
+    sink: &'a mut dyn FnMut(&mut [Object], Option<Item>),
     access: Access,
-    is_bounded: bool,
+    mode: Mode,
+    /// The one that is being visited, if they are named.
+    item: Option<Item>,
     /// The bytes of the value that is being visited, if they will stay as they are. A container
-    /// elsewhere may be a temporary of a hand-written `Trace`, so is never deferred.
+    /// elsewhere may be a temporary of a hand-written `Trace`, so is never deferred or named.
     stable: Run,
     /// Whether that value is inside a `GcMutex` whose lock this thread holds.
     is_under_lock: bool,
@@ -77,45 +88,36 @@ impl Tracer<'_> {
     pub(crate) fn run(
         access: Access,
         edges: &mut Edges,
-        sink: impl FnMut(&mut [Object]),
-        visit: impl FnOnce(&mut Tracer<'_>),
-    ) {
-        Tracer::run_with(false, access, edges, sink, visit);
-    }
-
-    /// The same, but for what it defers, so that it takes a bounded time.
-    #[inline]
-    pub(crate) fn run_bounded(
-        access: Access,
-        edges: &mut Edges,
-        sink: impl FnMut(&mut [Object]),
-        visit: impl FnOnce(&mut Tracer<'_>),
-    ) -> Traced {
-        Tracer::run_with(true, access, edges, sink, visit)
-    }
-
-    #[inline]
-    fn run_with(
-        is_bounded: bool,
-        access: Access,
-        edges: &mut Edges,
         mut sink: impl FnMut(&mut [Object]),
         visit: impl FnOnce(&mut Tracer<'_>),
+    ) {
+        Tracer::run_in(Mode::default(), access, edges, |edges, _| sink(edges), visit);
+    }
+
+    /// The same, but for what it defers.
+    #[inline]
+    pub(crate) fn run_in(
+        mode: Mode,
+        access: Access,
+        edges: &mut Edges,
+        mut sink: impl FnMut(&mut [Object], Option<Item>),
+        visit: impl FnOnce(&mut Tracer<'_>),
     ) -> Traced {
-        let (stable, is_under_lock, traced) = Default::default();
+        let (len, item, stable, is_under_lock, traced) = Default::default();
         let mut tracer = Tracer {
             edges,
-            len: 0,
+            len,
             sink: &mut sink,
             access,
-            is_bounded,
+            mode,
+            item,
             stable,
             is_under_lock,
             traced,
         };
         abort_on_panic(|| visit(&mut tracer));
         let Tracer { len, traced, .. } = tracer;
-        sink(&mut edges.0[..len]);
+        sink(&mut edges.0[..len], None);
         traced
     }
 
@@ -128,10 +130,10 @@ impl Tracer<'_> {
     /// Visits the contents of a locked mutex. They can change once it is free, so none are deferred.
     #[inline]
     pub(crate) fn under_lock(&mut self, contents: &impl Trace) {
-        let outer = (self.stable, self.is_under_lock);
-        (self.stable, self.is_under_lock) = (Run::default(), true);
+        let outer = (self.mode, self.is_under_lock);
+        (self.mode.is_bounded, self.is_under_lock) = (false, true);
         contents.trace(self);
-        (self.stable, self.is_under_lock) = outer;
+        (self.mode, self.is_under_lock) = outer;
     }
 
     #[inline]
@@ -146,9 +148,9 @@ impl Tracer<'_> {
         container: &'i C,
         items: impl Iterator<Item = &'i T> + 'i,
     ) {
-        let outer = self.stable;
-        if self.is_bounded && outer.contains(Address::of(container)) {
-            self.stable_items(items);
+        let (outer, container) = (self.stable, Address::of(container));
+        if (self.mode.is_bounded || self.mode.names_items) && outer.contains(container) {
+            self.stable_items(self.item.map_or(container, |it| it.holder), items);
             self.stable = outer;
         } else {
             self.traced.items = self.traced.items.saturating_add(items.size_hint().0);
@@ -157,19 +159,39 @@ impl Tracer<'_> {
     }
 
     #[inline]
-    fn stable_items<'i, T: Trace + 'i>(&mut self, mut items: impl Iterator<Item = &'i T> + 'i) {
-        while self.traced.items < MOST_ITEMS {
+    fn stable_items<'i, T: Trace + 'i>(
+        &mut self,
+        holder: Address,
+        mut items: impl Iterator<Item = &'i T> + 'i,
+    ) {
+        if self.mode.names_items && items.size_hint().0 > MOST_ITEMS {
+            // If it moved, its items would be forgotten.
+            Region::pin(holder);
+        }
+        while self.traced.items < MOST_ITEMS || !self.mode.is_bounded {
             let Some(item) = items.next() else { return };
             self.traced.items += 1;
             self.stable = Run::at(Address::of(item), size_of::<T>());
-            item.trace(self);
+            match self.mode.names_items && Region::of(self.stable.start) == Region::Outside {
+                true => self.named(item, holder),
+                false => item.trace(self),
+            }
         }
         let left = items.size_hint().0;
-        let resume: Resume<'i> = Box::new(|tracer| tracer.stable_items(items));
+        let resume: Resume<'i> = Box::new(move |tracer| tracer.stable_items(holder, items));
         // SAFETY: only the lifetime changes. The container is part of an object, or of an item that
         // one owns, and `Deferred` says how long its holder may rely on that.
         let resume = unsafe { std::mem::transmute::<Resume<'i>, Resume<'static>>(resume) };
         self.traced.deferred.push(Deferred { items: left, resume });
+    }
+
+    #[inline(never)]
+    fn named(&mut self, item: &impl Trace, holder: Address) {
+        self.flush();
+        let outer = self.item.replace(Item::new(item, holder));
+        item.trace(self);
+        self.flush();
+        self.item = outer;
     }
 
     #[inline]
@@ -181,10 +203,11 @@ impl Tracer<'_> {
         }
     }
 
-    #[cold]
+    #[inline(never)]
     fn flush(&mut self) {
-        (self.sink)(&mut self.edges.0);
-        self.len = 0;
+        if self.len > 0 {
+            (self.sink)(&mut self.edges.0[..std::mem::take(&mut self.len)], self.item);
+        }
     }
 
     #[inline]

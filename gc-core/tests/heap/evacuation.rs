@@ -4,6 +4,7 @@ use crate::support::*;
 use gc_core::{
     Ephemeron, Gc, GcArray, GcCell, GcMutex, Heap, Root, Scope, Trace, Weak, WeakArray, WeakRoot,
 };
+use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 const TARGETS: usize = 512;
@@ -285,34 +286,76 @@ fn finalisers_and_weak_cells_that_have_moved_still_do_their_work() {
     });
 }
 
+/// Each target, eight times over.
+fn many_targets<'gc>(cx: &Scope<'gc>, sparse: &Sparse) -> Vec<Target<'gc>> {
+    Vec::from_iter(sparse.targets.get(cx).iter().flatten()).repeat(8)
+}
+
+fn are_in_order(targets: &[Target<'_>]) -> bool {
+    targets.iter().enumerate().all(|(index, it)| it.id == (index % TARGETS) as u64)
+}
+
 #[test]
-fn what_a_big_container_points_to_stays_valid() {
-    const LEN: usize = 8 * TARGETS;
+fn the_items_of_a_big_mutex_follow_whoever_shows_it() {
     for is_read_early in [false, true] {
         let sparse = Sparse::new();
-        let big = sparse.heap.enter(|cx| {
-            let targets = Vec::from_iter(sparse.targets.get(cx).iter().flatten()).repeat(8);
-            cx.root(cx.alloc(GcMutex::new(targets)))
-        });
-        let check = || {
-            let ids = (0..LEN).map(|index| (index % TARGETS) as u64);
-            assert!(sparse.heap.enter(|cx| big.get(cx).lock(cx).iter().map(|it| it.id).eq(ids)));
-        };
+        let big =
+            sparse.heap.enter(|cx| cx.root(cx.alloc(GcMutex::new(many_targets(cx, &sparse)))));
+        let check = || assert!(sparse.heap.enter(|cx| are_in_order(&big.get(cx).lock(cx))));
         if is_read_early {
             sparse.heap.major_slice(1);
             check();
         }
-        sparse.step_through(|| ());
+        sparse.evacuate(|| ());
         check();
     }
 }
 
 #[test]
-fn what_the_far_end_of_a_big_container_points_to_stays_valid() {
+fn the_items_of_nested_containers_follow() {
     let sparse = Sparse::new();
     let big = sparse.heap.enter(|cx| {
-        let targets = sparse.targets.get(cx);
-        cx.root(cx.alloc(Vec::from_iter(std::iter::repeat_n(None, 5000).chain(targets.iter()))))
+        let rows = (0..3).map(|key| (key, Box::new(many_targets(cx, &sparse))));
+        cx.root(cx.alloc(HashMap::<u8, _>::from_iter(rows)))
+    });
+    sparse.evacuate(|| ());
+    assert!(sparse.heap.enter(|cx| big.get(cx).values().all(|row| are_in_order(row))));
+}
+
+#[test]
+fn the_items_of_a_buffer_that_has_been_taken_from_its_mutex_are_left_alone() {
+    let sparse = Sparse::new();
+    let list = sparse.heap.enter(|cx| cx.root(cx.alloc(GcMutex::new(many_targets(cx, &sparse)))));
+    let (addresses, mut numbers) = (sparse.addresses().repeat(8), Vec::new());
+    sparse.heap.major_slice(1);
+    sparse.heap.enter(|cx| {
+        // This reuses the buffer, and its words stay as they were.
+        numbers = std::mem::take(&mut *list.get(cx).lock(cx)).into_iter().map(address).collect();
+    });
+    sparse.evacuate(|| ());
+    assert_eq!(numbers, addresses);
+}
+
+#[test]
+fn what_a_big_array_in_a_mutex_points_to_stays_valid() {
+    let sparse = Sparse::new();
+    let big = sparse.heap.enter(|cx| {
+        let array: [_; 8 * TARGETS] = many_targets(cx, &sparse).try_into().ok().unwrap();
+        cx.root(cx.alloc(GcMutex::new(array)))
+    });
+    let check = || assert!(sparse.heap.enter(|cx| are_in_order(&*big.get(cx).lock(cx))));
+    sparse.heap.major_slice(1);
+    check();
+    sparse.step_through(|| ());
+    check();
+}
+
+#[test]
+fn what_the_far_end_of_a_big_array_points_to_stays_valid() {
+    let sparse = Sparse::new();
+    let big = sparse.heap.enter(|cx| {
+        let target = |index: usize| sparse.targets.get(cx).get(index.checked_sub(5000)?);
+        cx.root(cx.alloc(std::array::from_fn::<_, { 5000 + TARGETS }, _>(target)))
     });
     sparse.step_through(|| ());
     let ids = 0..TARGETS as u64;

@@ -105,6 +105,7 @@ impl Snapshot {
                 Batch::Unchecked(objects) => {
                     all.extend(objects.into_iter().filter(|it| it.is_white()))
                 }
+                Batch::Items(_) => unreachable!("no evacuation follows an audit"),
             }
         }
         self.shaded.extend(&all);

@@ -120,7 +120,7 @@ impl Cycle {
         self.plan = Some(pacer.begin_cycle());
         let (limit, evacuates) =
             (pacer.config().mark_stack_limit, tables.collection_set.is_complete);
-        self.marker = ParallelMarker::new(shared.begin_marking(), limit, evacuates);
+        self.marker = ParallelMarker::new(shared.begin_marking(evacuates), limit, evacuates);
     }
 
     fn adopt(&mut self, stage: Stage, shared: &Shared, tables: &mut Tables) {

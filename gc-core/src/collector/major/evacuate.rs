@@ -66,7 +66,7 @@ impl Evacuator {
         let mut referrers = set.take_referrers(segment.start)?;
         referrers.retain_mut(|referrer| is_current(referrer, set));
         let objects = marked_objects(stop, chunk, segment);
-        check_cost(&objects, &referrers)?;
+        check_cost(stop, &objects, &referrers)?;
 
         let copy = |&object: &Object| evacuate_object(stop, spaces, room, object);
         let copies = Vec::from_iter(objects.iter().map_while(copy));
@@ -80,8 +80,7 @@ impl Evacuator {
             });
         }
         // Those in the segment have just moved, and their copies are done.
-        for (index, referrer) in referrers.iter().enumerate().filter(|(_, it)| is_in_place(it)) {
-            referrers.get(index + PREFETCH_REFERRERS).inspect(|later| later.prefetch());
+        for referrer in referrers.iter().filter(|it| is_in_place(it)) {
             update(stop, referrer, &mut |target| moved(target));
         }
         (copies.len() == objects.len()).then_some(())
@@ -95,16 +94,20 @@ fn is_in_place(referrer: &Referrer) -> bool {
 
 /// Puts the mutex round a referrer in its place, if it may have vanished from there.
 fn is_current(referrer: &mut Referrer, set: &CollectionSet) -> bool {
-    if matches!(referrer, Referrer::Slot(_) | Referrer::Mutex(_))
+    if matches!(referrer, Referrer::Item(_) | Referrer::Slot(_) | Referrer::Mutex(_))
         && let Some(mutex) = set.mutex_round(referrer.address())
     {
+        if let Referrer::Item(_) = referrer {
+            // There may be thousands, and the mutex was recorded when it was rewritten.
+            return false;
+        }
         *referrer = Referrer::Mutex(Box::new(mutex));
     }
     is_in_place(referrer)
 }
 
 /// Containers may have grown since they were recorded.
-fn check_cost(objects: &[Object], referrers: &[Referrer]) -> Option<()> {
+fn check_cost(stop: Exclusive<'_>, objects: &[Object], referrers: &[Referrer]) -> Option<()> {
     let is_small = |it: Object, len: usize| {
         !it.shape().has_destructor() && it.shape().element_bytes * len <= SMALL_BYTES
     };
@@ -113,7 +116,8 @@ fn check_cost(objects: &[Object], referrers: &[Referrer]) -> Option<()> {
     for &object in objects.iter().filter(|it| !is_small(**it, it.len())) {
         budget.spend_on_object(object, |_| ())?;
     }
-    for referrer in referrers {
+    for (index, referrer) in referrers.iter().enumerate() {
+        referrers.get(index + PREFETCH_REFERRERS).inspect(|later| later.prefetch());
         match *referrer {
             Referrer::Object(it) if !is_small(it, it.len()) => {
                 budget.spend_on_object(it, |_| ())?
@@ -121,6 +125,9 @@ fn check_cost(objects: &[Object], referrers: &[Referrer]) -> Option<()> {
             Referrer::Element(it, index) if it.shape().kind == Kind::Strong && !is_small(it, 1) => {
                 let index = index as usize;
                 budget.spend_on_pointers(|_| (), |tracer| it.trace(index..index + 1, tracer))?;
+            }
+            Referrer::Item(it) => {
+                budget.spend_on_pointers(|_| (), |tracer| it.trace(stop, tracer))?
             }
             Referrer::Mutex(ref it) => {
                 budget.spend_on_pointers(|_| (), |tracer| it.trace(tracer))?
@@ -138,6 +145,7 @@ fn update(stop: Exclusive<'_>, referrer: &Referrer, moved: &mut dyn FnMut(Object
         Referrer::Element(object, index) => {
             object.relocate_element(stop, index as usize, relocator)
         }
+        Referrer::Item(item) => item.relocate(stop, relocator),
         Referrer::Slot(slot) => slot.get(stop).update(|it| Some(relocator.visit(it))),
         Referrer::Mutex(ref mutex) => mutex.relocate(stop, relocator),
         Referrer::Root(ref root) => root.target.update(|it| Some(relocator.visit(it))),

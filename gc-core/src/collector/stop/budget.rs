@@ -1,6 +1,6 @@
 //! Finds out whether some work fits in a stop, in less time than the work would take.
 
-use crate::object::{Access, Deferred, Edges, Kind, Object, Tracer};
+use crate::object::{Access, Deferred, Edges, Kind, Mode, Object, Tracer};
 
 /// In nanoseconds, roughly. They are fixed so that the same program gets the same answers.
 const POINTER_COST: usize = 3;
@@ -63,11 +63,12 @@ impl Budget {
         visit: impl FnOnce(&mut Tracer<'_>),
     ) -> Option<Vec<Deferred>> {
         let mut pointers = 0;
-        let count = |edges: &mut [Object]| {
+        let count = |edges: &mut [Object], _| {
             pointers += edges.len();
             sink(edges);
         };
-        let traced = Tracer::run_bounded(Access::Stopped, &mut self.edges, count, visit);
+        let mode = Mode { is_bounded: true, names_items: false };
+        let traced = Tracer::run_in(mode, Access::Stopped, &mut self.edges, count, visit);
         self.spend(pointers.max(traced.items).saturating_mul(POINTER_COST))?;
         Some(traced.deferred)
     }

@@ -4,7 +4,7 @@
 
 use crate::memory::{Address, CHUNK_BYTES, Region, WORD};
 use crate::mutator::{Contents, OldSlot};
-use crate::object::Object;
+use crate::object::{Item, Object};
 use crate::root::RootSlot;
 use crate::space::SEGMENT_BYTES;
 use hashbrown::HashMap;
@@ -19,6 +19,7 @@ const MOST_REFERRERS: usize = 8 << 10;
 pub(crate) enum Referrer {
     Object(Object),
     Element(Object, u32),
+    Item(Item),
     Slot(OldSlot),
     Mutex(Box<Contents>),
     Root(Arc<RootSlot>),
@@ -29,10 +30,11 @@ impl Referrer {
         u32::try_from(index).map_or(Referrer::Object(object), |it| Referrer::Element(object, it))
     }
 
-    /// Starts to load the pointer, if it is one of an array's.
+    /// Starts to load the pointer, if it is one of an array's or a container's.
     pub(crate) fn prefetch(&self) {
         match *self {
             Referrer::Element(object, index) => (object.value() + index as usize * WORD).prefetch(),
+            Referrer::Item(item) => item.place().start.prefetch(),
             _ => self.address().prefetch(),
         }
     }
@@ -41,6 +43,7 @@ impl Referrer {
     pub(crate) fn address(&self) -> Address {
         match self {
             Referrer::Object(object) | Referrer::Element(object, _) => object.header_address(),
+            Referrer::Item(item) => item.holder,
             Referrer::Slot(slot) => slot.address(),
             Referrer::Mutex(contents) => contents.place.start,
             Referrer::Root(root) => Address::of(Arc::as_ptr(root)),
@@ -52,8 +55,8 @@ impl Referrer {
 pub(crate) struct CollectionSet {
     /// For each chunk that can still be evacuated, the remembered set of each segment.
     chunks: HashMap<Address, [Vec<Referrer>; CHUNK_BYTES / SEGMENT_BYTES]>,
-    /// The outermost mutexes that have been rewritten and can hold cells. A referrer inside one may
-    /// have vanished, so the mutex stands for it.
+    /// The outermost mutexes that have been rewritten. A cell or an item inside one may have
+    /// vanished, so the mutex stands for it.
     rewritten: BTreeMap<Address, Contents>,
     /// From the stop that begins marking, for as long as every new pointer is seen.
     pub(crate) is_complete: bool,
@@ -84,6 +87,7 @@ impl CollectionSet {
         let is_same = |last: &Referrer| match (last, &referrer) {
             (Referrer::Object(a), Referrer::Object(b)) => a == b,
             (Referrer::Element(a, i), Referrer::Element(b, j)) => (a, i) == (b, j),
+            (Referrer::Item(a), Referrer::Item(b)) => a.place() == b.place(),
             (Referrer::Slot(a), Referrer::Slot(b)) => a == b,
             (Referrer::Mutex(a), Referrer::Mutex(b)) => a.place == b.place,
             _ => false,
@@ -113,7 +117,7 @@ impl CollectionSet {
     pub(crate) fn note_rewritten(&mut self, mutex: Contents) {
         let place = mutex.place;
         let is_known = self.mutex_round(place.start).is_some_and(|it| it.place.end >= place.end);
-        if self.is_complete && mutex.has_cells && !is_known {
+        if self.is_complete && !is_known {
             self.rewritten.extract_if(place.start..place.end, |_, _| true).for_each(drop);
             self.rewritten.insert(place.start, mutex);
         }

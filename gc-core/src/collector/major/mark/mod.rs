@@ -9,7 +9,7 @@ pub(super) use parallel::ParallelMarker;
 use crate::collector::tables::{EphemeronIndex, Referrer};
 use crate::memory::{Region, WORD};
 use crate::mutator::{Batch, Contents, Shared};
-use crate::object::{Access, Deferred, Edges, Kind, Object, Tracer};
+use crate::object::{Access, Deferred, Edges, Item, Kind, Mode, Object, Tracer};
 use stack::MarkStack;
 use std::ops::Range;
 
@@ -24,9 +24,6 @@ const LEAF_WORK: usize = 64;
 
 /// Looking through a chunk's overflow, and finding everything marked already.
 const SEARCH_WORK: usize = 256;
-
-/// An object with more pointers into the chunks of an evacuation keeps them where they are.
-const MOST_REFERRED: usize = 1024;
 
 /// Less of a sequence is not worth sharing with another thread.
 const LEAST_SHARED: usize = 64 << 10;
@@ -185,13 +182,12 @@ impl Marker {
         edges: &mut Edges,
         visit: impl FnOnce(&mut Tracer<'_>),
     ) -> usize {
-        let (access, mut count) = (Access::Snapshot(self.cycle), 0);
         let Marker { stack, referrers, .. } = self;
-        let sink = |targets: &mut [Object]| {
+        let mode = Mode { is_bounded: true, names_items: referrers.is_some() };
+        let sink = |targets: &mut [Object], item: Option<Item>| {
             if let Some(referrers) = referrers {
                 for &target in targets.iter().filter(|it| it.region() == Region::Candidate) {
-                    count += 1;
-                    match referrer.clone().filter(|_| count <= MOST_REFERRED) {
+                    match item.map(Referrer::Item).or_else(|| referrer.clone()) {
                         Some(referrer) => referrers.push((target, referrer)),
                         None => Region::pin(target.header_address()),
                     }
@@ -199,7 +195,7 @@ impl Marker {
             }
             stack.push_white(targets);
         };
-        let mut traced = Tracer::run_bounded(access, edges, sink, visit);
+        let mut traced = Tracer::run_in(mode, Access::Snapshot(self.cycle), edges, sink, visit);
         self.deferred.append(&mut traced.deferred);
         traced.items.saturating_mul(WORD).max(1)
     }
@@ -225,6 +221,11 @@ impl Marker {
             Batch::Unchecked(mut objects) => {
                 self.stack.push_white(&mut objects);
                 objects.len() * WORD
+            }
+            Batch::Items(items) => {
+                let found = items.iter().map(|&(target, item)| (target, Referrer::Item(item)));
+                self.referrers.iter_mut().for_each(|referrers| referrers.extend(found.clone()));
+                items.len() * WORD
             }
         })
     }
