@@ -287,6 +287,9 @@ impl Collector {
             let set = CollectionSet::of(chosen);
             self.stop_lock.with_tables(|tables| tables.collection_set = set);
         }
+        if stage == Stage::Evacuate {
+            self.shared.prefault_reserve(0.25);
+        }
         let ((), figures) = self.stop(priority, false, |stopped, tables| {
             cycle.step_in_stop(stopped, tables, &self.pacer)
         })?;

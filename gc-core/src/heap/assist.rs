@@ -2,7 +2,6 @@
 
 use crate::cleanup::FirstPanic;
 use crate::collector::{Collector, Priority, Progress, UNTIL_DONE, Until};
-use crate::memory::prefault;
 use crate::mutator::{Flag, ScopeExit, Shared, TICK_BYTES};
 use crate::sync::{cores, sleep};
 use crate::telemetry::{self, Bytes, Cause, Site, Warning};
@@ -12,9 +11,6 @@ use std::time::Duration;
 
 /// Small, so that stress mode runs scopes at many points of each cycle.
 const STRESS_WORK: usize = 2 << 10;
-
-/// In chunks: more than a minor collection usually promotes, so that prefaulting keeps ahead.
-const PREFAULTED_AT_ONCE: usize = 3;
 
 const NAP: Duration = Duration::from_micros(50);
 const MOST_NAPS: usize = 10;
@@ -60,7 +56,7 @@ impl Assist {
         if has_collected {
             // A mutator keeps up half of the resident reserve, and leaves the rest to a driver
             // that has a core to itself.
-            prefault_reserve(&collector.shared, 0.5);
+            collector.shared.prefault_reserve(0.5);
             let is_wanted = is_driven
                 && collector.shared.load.threads() < cores()
                 && collector.shared.spaces.lock().needs_prefault(1.0);
@@ -109,7 +105,7 @@ impl Assist {
     pub(crate) fn before_driver_step(&self, shared: &Shared) {
         (0..MOST_NAPS).take_while(|_| shared.gate.has(Flag::Closed)).for_each(|_| sleep(NAP));
         if self.is_prefault_wanted.swap(false, Relaxed) {
-            prefault_reserve(shared, 1.0);
+            shared.prefault_reserve(1.0);
         }
     }
 
@@ -136,12 +132,6 @@ impl Assist {
             self.near_limit.give(site, collector.verbosity(), message);
         }
     }
-}
-
-/// Takes some page faults now, so that a stop will not.
-fn prefault_reserve(shared: &Shared, share: f64) {
-    let next_pages = || shared.spaces.lock().take_pages_to_prefault(share);
-    std::iter::from_fn(next_pages).take(PREFAULTED_AT_ONCE).for_each(prefault);
 }
 
 /// Does about `debt` of work, but none beyond the end of one cycle. Returns how much.

@@ -3,6 +3,7 @@
 use super::expunge::WeakTables;
 use super::{Flag, Gate, Grey, Handover, Load, Mutator, local};
 use crate::config::Config;
+use crate::memory::prefault;
 use crate::root::Signal;
 use crate::space::Spaces;
 use crate::sync::Mutex;
@@ -13,6 +14,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
+
+/// In chunks: more than a minor collection usually promotes, so that prefaulting keeps ahead.
+const PREFAULTED_AT_ONCE: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Members {
@@ -72,6 +76,12 @@ impl Shared {
         let members = self.members.lock();
         let by_present = members.mutators.iter().map(|mutator| mutator.allocated.load(Relaxed));
         members.allocated_by_former + by_present.sum::<u64>()
+    }
+
+    /// Takes some page faults now, so that a stop will not, until `share` of the reserve is resident.
+    pub(crate) fn prefault_reserve(&self, share: f64) {
+        let next_pages = || self.spaces.lock().take_pages_to_prefault(share);
+        std::iter::from_fn(next_pages).take(PREFAULTED_AT_ONCE).for_each(prefault);
     }
 
     /// The number of the newest marking.

@@ -13,6 +13,10 @@ use super::{Meter, Relocator, Tracer};
 /// - `trace` and `relocate` each visit every field that can hold a managed pointer, and do
 ///   nothing else: they do not follow a pointer, block, or use a heap. A panic in either aborts
 ///   the process.
+/// - `trace` reads only what cannot change through `&Self`, and leaves the rest to a cell or mutex.
+/// - A container that lies inline and is shown to the tracer keeps its items where they are, both
+///   through `&Self` and in `relocate`. Each item may be relocated by itself, with no call of the
+///   `relocate` of `Self`.
 /// - `measure` does not follow a managed pointer, or anything else that is shared.
 /// - Through `&Self`, a pointer can change only inside a `GcCell` or a `GcMutex`, and those lie
 ///   inline in `Self`, never behind a `Box` or the like.

@@ -5,6 +5,9 @@ use gc_core::{
     Ephemeron, Gc, GcArray, GcCell, GcMutex, Heap, Root, Scope, Trace, Weak, WeakArray, WeakRoot,
 };
 use std::collections::HashMap;
+use std::sync::Barrier;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 const TARGETS: usize = 512;
@@ -376,4 +379,28 @@ fn what_a_scope_that_is_tenured_during_the_cycle_points_to_stays_valid() {
     sparse.heap.verify();
     let ids = 0..TARGETS as u64;
     assert!(sparse.heap.enter(|cx| cells.get(cx).iter().map(|it| it.get().unwrap().id).eq(ids)));
+}
+
+#[test]
+fn an_audit_can_come_between_the_choice_of_chunks_and_their_cycle() {
+    let sparse = Sparse::new();
+    let big = sparse.heap.enter(|cx| cx.root(cx.alloc(GcMutex::new(many_targets(cx, &sparse)))));
+    let check = || assert!(sparse.heap.enter(|cx| are_in_order(&big.get(cx).lock(cx))));
+    let (turn, is_done) = (Barrier::new(2), AtomicBool::new(false));
+    std::thread::scope(|threads| {
+        threads.spawn(|| {
+            sparse.heap.enter(|_| [turn.wait(), turn.wait()]);
+            while !is_done.load(Relaxed) {
+                check();
+            }
+        });
+        turn.wait();
+        assert_eq!(sparse.heap.major_slice(1), 0);
+        turn.wait();
+        let census = sparse.heap.census();
+        is_done.store(true, Relaxed);
+        assert!(census.to_string().contains("GcMutex"), "{census}");
+    });
+    sparse.step_through(|| ());
+    check();
 }

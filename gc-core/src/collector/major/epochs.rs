@@ -116,8 +116,10 @@ impl Cycle {
     }
 
     /// It is before any barrier is on, so that a round that is asked for later never gets this cycle.
-    fn begin(&mut self, shared: &Shared, tables: &Tables, pacer: &mut Pacer) {
+    fn begin(&mut self, shared: &Shared, tables: &mut Tables, pacer: &mut Pacer) {
         self.plan = Some(pacer.begin_cycle());
+        // The chunks may have been chosen for a cycle whose first stop was given up.
+        tables.collection_set.is_complete &= !self.is_audit();
         let (limit, evacuates) =
             (pacer.config().mark_stack_limit, tables.collection_set.is_complete);
         self.marker = ParallelMarker::new(shared.begin_marking(evacuates), limit, evacuates);

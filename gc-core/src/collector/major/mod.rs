@@ -146,12 +146,18 @@ impl Cycle {
         shared: &Shared,
         stop_lock: &StopLock,
     ) -> Option<usize> {
-        let work = self.marker.work(shared, budget, is_awaited);
-        self.figures.marked = self.marker.marked_bytes();
-        while let Some(found) = self.marker.take_referrers(REFERRERS_AT_ONCE) {
+        let mut work = 0;
+        while work < budget
+            && let Some(found) = self.marker.take_referrers(REFERRERS_AT_ONCE)
+        {
+            work += found.len() * ENTRY_WORK;
             stop_lock.with_tables(|it| {
                 found.for_each(|(target, by)| it.collection_set.record(target, || by))
             });
+        }
+        if work < budget {
+            work += self.marker.work(shared, budget - work, is_awaited);
+            self.figures.marked = self.marker.marked_bytes();
         }
         if !self.marker.is_idle() || work >= budget {
             return Some(work);

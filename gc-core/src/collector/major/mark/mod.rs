@@ -255,6 +255,7 @@ impl Marker {
             }
         }
         work += match self.referrers {
+            _ if small.is_empty() => 0,
             Some(_) => small.iter().map(|it| self.trace_elements(*it, 0..it.len(), edges)).sum(),
             None => self.trace(None, edges, |tracer| {
                 small.iter().for_each(|it| it.trace(0..it.len(), tracer))

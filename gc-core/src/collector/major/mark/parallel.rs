@@ -57,7 +57,7 @@ impl ParallelMarker {
     pub(crate) fn take_referrers(
         &mut self,
         most: usize,
-    ) -> Option<impl Iterator<Item = (Object, Referrer)>> {
+    ) -> Option<impl ExactSizeIterator<Item = (Object, Referrer)>> {
         let lists = [&mut self.first.referrers, &mut self.second.referrers];
         let list = lists.into_iter().flatten().find(|list| !list.is_empty())?;
         Some(list.drain(list.len().saturating_sub(most)..))
@@ -65,7 +65,11 @@ impl ParallelMarker {
 
     /// It may be given more by the mutators.
     pub(crate) fn is_idle(&self) -> bool {
-        self.second.is_drained() && self.first.is_idle()
+        let has_referrers = |it: &Marker| it.referrers.as_ref().is_some_and(|it| !it.is_empty());
+        self.second.is_drained()
+            && self.first.is_idle()
+            && !has_referrers(&self.first)
+            && !has_referrers(&self.second)
     }
 
     /// Marks until nothing is left or `budget` is spent, and returns the work done.
