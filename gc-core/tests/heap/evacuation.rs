@@ -1,13 +1,16 @@
 //! Sparse chunks are emptied in many stops, and every kind of pointer follows, whenever it was made.
 
 use crate::support::*;
+use gc_core::driver::{Driver, Next};
 use gc_core::{
-    Ephemeron, Gc, GcArray, GcCell, GcMutex, Heap, Root, Scope, Trace, Weak, WeakArray, WeakRoot,
+    Config, Ephemeron, Gc, GcArray, GcCell, GcMutex, Heap, Root, Scope, Trace, Weak, WeakArray,
+    WeakRoot,
 };
 use std::collections::HashMap;
 use std::sync::Barrier;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 const TARGETS: usize = 512;
@@ -45,9 +48,15 @@ struct Sparse {
 
 impl Sparse {
     fn new() -> Sparse {
+        Sparse::in_heap(heap_with(Sparse::config()))
+    }
+
+    fn config() -> Config {
         // The shortest target leaves each stop time for one segment.
-        let config = manual().with_max_overhead(1).with_pause_target(Duration::from_micros(1));
-        let heap = heap_with(config);
+        manual().with_max_overhead(1).with_pause_target(Duration::from_micros(1))
+    }
+
+    fn in_heap(heap: Heap) -> Sparse {
         let (places, targets, neighbours) = heap.enter(|cx| {
             let places = GcArray::new(cx, TARGETS);
             for index in 0..TARGETS {
@@ -383,7 +392,8 @@ fn what_a_scope_that_is_tenured_during_the_cycle_points_to_stays_valid() {
 
 #[test]
 fn an_audit_can_come_between_the_choice_of_chunks_and_their_cycle() {
-    let sparse = Sparse::new();
+    let mut driver = Driver::new(Sparse::config(), Waker::noop().clone()).unwrap();
+    let sparse = Sparse::in_heap(driver.heap().clone());
     let big = sparse.heap.enter(|cx| cx.root(cx.alloc(GcMutex::new(many_targets(cx, &sparse)))));
     let check = || assert!(sparse.heap.enter(|cx| are_in_order(&big.get(cx).lock(cx))));
     let (turn, is_done) = (Barrier::new(2), AtomicBool::new(false));
@@ -395,10 +405,12 @@ fn an_audit_can_come_between_the_choice_of_chunks_and_their_cycle() {
             }
         });
         turn.wait();
-        assert_eq!(sparse.heap.major_slice(1), 0);
+        driver.request_round();
+        let next = driver.work();
         turn.wait();
         let census = sparse.heap.census();
         is_done.store(true, Relaxed);
+        assert!(matches!(next, Next::At(_)), "the open scope did not hold up the cycle");
         assert!(census.to_string().contains("GcMutex"), "{census}");
     });
     sparse.step_through(|| ());
