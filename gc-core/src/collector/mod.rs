@@ -372,7 +372,7 @@ impl Collector {
             let (took, threads) = (stopped.elapsed() - gathered_after, self.shared.threads());
             // Marking that begins by handshakes needs every object of the `Arm` phase to be old.
             let pretenures = self.pacer.lock().note_minor(&minor, took, is_asked_for, threads)
-                || self.shared.gate.epoch().phase() == Phase::Arm;
+                || self.shared.gate.epoch().is(Phase::Arm);
             tables.collection_set.is_complete &= !pretenures;
             stopped.finish_minor(pretenures);
             self.note_heap_size();

@@ -141,6 +141,51 @@ impl Bitmap {
     }
 }
 
+/// Sets runs of bits, with one atomic write for all the neighbours that share a word.
+#[derive(Default)]
+pub(crate) struct BitWriter<'a> {
+    word: Option<&'a AtomicU64>,
+    unwritten: u64,
+    /// The bits that another thread set while they were unwritten.
+    contested: usize,
+}
+
+impl<'a> BitWriter<'a> {
+    /// As [`Bitmap::set_run`], but another thread may be told that it was first too.
+    #[inline]
+    pub(crate) fn set_run(&mut self, bitmap: &'a Bitmap, run: Run) -> bool {
+        let ((word, bit), count) = (bitmap.locate(run.start), run.bytes() / WORD);
+        if bit + count > 64 {
+            return bitmap.set_run(run);
+        }
+        if !self.word.is_some_and(|current| std::ptr::eq(current, word)) {
+            self.write();
+            self.word = Some(word);
+        }
+        let was_clear = (word.load(Relaxed) | self.unwritten) >> bit & 1 == 0;
+        if was_clear {
+            self.unwritten |= ones(count) << bit;
+        }
+        was_clear
+    }
+
+    /// Writes the last bits. Returns the bytes of the runs for which it was not the first after all.
+    #[inline]
+    pub(crate) fn finish(mut self) -> usize {
+        self.write();
+        self.contested * WORD
+    }
+
+    #[inline]
+    fn write(&mut self) {
+        let unwritten = std::mem::take(&mut self.unwritten);
+        let contested = self.word.map_or(0, |word| word.fetch_or(unwritten, Relaxed) & unwritten);
+        if contested != 0 {
+            self.contested += contested.count_ones() as usize;
+        }
+    }
+}
+
 #[inline]
 fn bit_of(address: Address) -> usize {
     address.bits() / WORD % BITS
@@ -171,6 +216,21 @@ mod tests {
         }
         let gaps: Vec<Run> = bitmap.clear_runs(words(0, BITS)).collect();
         assert_eq!(gaps, [words(0, 3), words(64, 70), words(300, BITS - 1)]);
+    }
+
+    #[test]
+    fn a_writer_knows_the_bits_that_it_has_yet_to_write() {
+        let (bitmap, runs) =
+            (Bitmap::boxed(), [words(1, 3), words(62, 66), words(3, 4), words(70, 72)]);
+        let mut writer = BitWriter::default();
+        for run in runs {
+            assert!(writer.set_run(&bitmap, run));
+            assert!(!writer.set_run(&bitmap, run));
+        }
+        assert!(bitmap.set_run(words(70, 72)), "the last run is still unwritten");
+        assert_eq!(writer.finish(), 2 * WORD);
+        let gaps: Vec<Run> = bitmap.clear_runs(words(0, 72)).collect();
+        assert_eq!(gaps, [words(0, 1), words(4, 62), words(66, 70)]);
     }
 
     #[test]

@@ -18,6 +18,7 @@ static LEAVES: [AtomicPtr<Leaf>; FAN_OUT] = [const { AtomicPtr::new(null_mut()) 
 
 /// What a piece of the address space is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub(crate) enum Region {
     /// A stack, `malloc`'s memory, or an empty chunk.
     Outside = 0,
@@ -38,14 +39,9 @@ impl Region {
     #[inline]
     pub(crate) fn of(address: Address) -> Region {
         // Acquire: pairs with `assign`.
-        match entry(address).map_or(0, |entry| entry.load(Acquire)) {
-            1 => Region::Young,
-            2 => Region::Old,
-            3 => Region::Large,
-            4 => Region::Black,
-            5 => Region::Candidate,
-            _ => Region::Outside,
-        }
+        let byte = entry(address).map_or(0, |entry| entry.load(Acquire));
+        // SAFETY: an entry is zero, or what `assign` stored.
+        unsafe { std::mem::transmute::<u8, Region>(byte) }
     }
 
     #[inline]

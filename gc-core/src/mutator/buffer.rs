@@ -53,7 +53,7 @@ impl Mutator {
 
     /// What is allocated in the `Arm` phase must be traced, so it starts white.
     pub(super) fn allocates_black(&self, spaces: &Spaces) -> bool {
-        spaces.is_black() && self.epoch().phase() != Phase::Arm
+        spaces.is_black() && !self.epoch().is(Phase::Arm)
     }
 
     fn next_block(&self, log: &mut Log) -> bool {

@@ -64,7 +64,7 @@ impl Mutator {
     /// Gives up a flushed log whose young objects will be tenured. It takes constant time.
     pub(super) fn hand_over(&self, log: &mut Log) {
         self.shared.load.add_tenured(take(&mut log.blocks).len() * Block::BYTES);
-        if self.epoch().phase() == Phase::Arm {
+        if self.epoch().is(Phase::Arm) {
             self.shared.grey.add_armed(&mut log.mutexes);
         }
         log.forget_remembered();

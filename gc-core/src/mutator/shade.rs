@@ -18,12 +18,10 @@ impl Mutator {
     #[inline]
     pub(crate) fn read_weak(&self, slot: &Slot) -> Option<Object> {
         let target = self.peek_weak(slot)?;
-        match self.epoch().phase() {
-            Phase::Mark => self.shade(target),
-            Phase::Finish if target.is_white() => {
-                return self.shared.grey.shade_now(target).then_some(target);
-            }
-            _ => {}
+        if self.epoch().is(Phase::Mark) {
+            self.shade(target);
+        } else if self.epoch().is(Phase::Finish) && target.is_white() {
+            return self.shared.grey.shade_now(target).then_some(target);
         }
         Some(target)
     }
@@ -45,7 +43,7 @@ impl Mutator {
     /// Only in the `Finish` phase could it end during a scope.
     #[inline]
     pub(crate) fn hold_marking(&self) -> Option<Hold<'_>> {
-        (self.epoch().phase() == Phase::Finish).then(|| self.shared.grey.hold())?
+        self.epoch().is(Phase::Finish).then(|| self.shared.grey.hold())?
     }
 
     /// Shades all that `visit` shows to its tracer. Returns whether any of it is to be evacuated, so
@@ -85,14 +83,14 @@ impl Mutator {
     /// Mostly it only notes the object. Looking at it would stall the program on two cache misses.
     #[inline]
     pub(super) fn shade(&self, object: Object) {
-        if self.epoch().phase() == Phase::Finish || !self.log.try_shade(object) {
+        if self.epoch().is(Phase::Finish) || !self.log.try_shade(object) {
             self.shade_slowly(object);
         }
     }
 
     #[cold]
     fn shade_slowly(&self, object: Object) {
-        if self.epoch().phase() != Phase::Finish {
+        if !self.epoch().is(Phase::Finish) {
             let log = &mut *self.log.borrow_mut();
             self.flush_shaded(log);
             log.shaded.reserve_exact(SHADED_BATCH);
@@ -106,7 +104,7 @@ impl Mutator {
     #[cold]
     pub(super) fn flush_shaded(&self, log: &mut Log) {
         // What is young in the `Arm` phase will be old and white before marking begins.
-        let is_armed = self.epoch().phase() == Phase::Arm;
+        let is_armed = self.epoch().is(Phase::Arm);
         let white = if is_armed { &log.shaded } else { Object::keep_white(&mut log.shaded) };
         white.iter().for_each(|object| object.header_address().prefetch());
         let marked: Vec<Object> = white.iter().copied().filter(|object| object.mark()).collect();

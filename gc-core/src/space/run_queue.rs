@@ -1,45 +1,79 @@
 //! A queue of free runs of one size.
 //!
 //! Small runs can be as many as the objects, so they are linked through their own second words and
-//! cost no other memory.
+//! cost no other memory. One chain would miss the cache at each link. So the runs are dealt in turn
+//! to several, and each has been fetched by the time that its turn comes round.
 
 #![allow(unsafe_code)]
 
 use crate::memory::{Address, Run, WORD, allow, forbid};
 use crate::object::Vacant;
 
-/// The first run and the last, if there are any.
+const CHAINS: usize = 8;
+
 #[derive(Clone, Copy, Default)]
-pub(super) struct RunQueue(Option<(Address, Address)>);
+struct Chain {
+    head: Address,
+    tail: Address,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct RunQueue {
+    /// The run at `index` is in chain `first + index`, round the array. A chain with no run means
+    /// nothing.
+    chains: [Chain; CHAINS],
+    first: usize,
+    len: usize,
+}
 
 impl RunQueue {
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_none()
+        self.len == 0
     }
 
     /// `run` has at least two words, and is as long as the others.
     #[inline]
     pub(super) fn push(&mut self, run: Vacant) {
-        self.append(&mut RunQueue(Some((run.run().start, run.run().start))));
+        let start = run.run().start;
+        self.join(self.len, Chain { head: start, tail: start });
+        self.len += 1;
     }
 
-    #[inline]
     pub(super) fn append(&mut self, other: &mut RunQueue) {
-        let Some((first, last)) = other.0.take() else { return };
-        let Some((_, tail)) = &mut self.0 else { return self.0 = Some((first, last)) };
-        // SAFETY: the tail is a run that this queue owns.
-        with_link(std::mem::replace(tail, last), |link| unsafe { link.write(first) });
+        let len = std::mem::take(&mut other.len);
+        for index in 0..len.min(CHAINS) {
+            self.join(self.len + index, other.chains[(other.first + index) % CHAINS]);
+        }
+        self.len += len;
+    }
+
+    /// Adds a chain whose head is to be the run at `index`.
+    #[inline]
+    fn join(&mut self, index: usize, added: Chain) {
+        let chain = &mut self.chains[(self.first + index) % CHAINS];
+        if index < CHAINS {
+            chain.head = added.head;
+        } else {
+            // SAFETY: the tail is a run that this queue owns.
+            with_link(chain.tail, |link| unsafe { link.write(added.head) });
+        }
+        chain.tail = added.tail;
     }
 
     /// The oldest run. Each is `bytes` long.
     #[inline]
     pub(super) fn pop(&mut self, bytes: usize) -> Option<Vacant> {
-        let (first, last) = self.0?;
-        // SAFETY: `append` wrote the link of every run but the last.
-        self.0 = (first != last).then(|| (with_link(first, |link| unsafe { link.read() }), last));
-        self.0.inspect(|&(next, _)| Run::at(next, bytes).prefetch());
+        self.len = self.len.checked_sub(1)?;
+        let chain = &mut self.chains[self.first % CHAINS];
+        self.first = (self.first + 1) % CHAINS;
+        let run = Run::at(chain.head, bytes);
+        if self.len >= CHAINS {
+            // SAFETY: `join` wrote the link of every run but a chain's tail.
+            chain.head = with_link(chain.head, |link| unsafe { link.read() });
+            Run::at(chain.head, bytes).prefetch();
+        }
         // SAFETY: `push` was given the run.
-        Some(unsafe { Vacant::claim(Run::at(first, bytes)) })
+        Some(unsafe { Vacant::claim(run) })
     }
 }
 

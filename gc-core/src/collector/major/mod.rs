@@ -162,7 +162,7 @@ impl Cycle {
         if !self.marker.is_idle() || work >= budget {
             return Some(work);
         }
-        if shared.gate.epoch().phase() != Phase::Finish {
+        if !shared.gate.epoch().is(Phase::Finish) {
             self.stage = Stage::EndMark;
         } else if !shared.grey.is_empty(self.has_sought_finalizers) {
             // A mutator is about to shade something, or just has.

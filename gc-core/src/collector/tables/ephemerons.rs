@@ -67,23 +67,25 @@ impl EphemeronIndex {
     }
 
     fn wake_all(&mut self, key: Object) {
-        if let Some(page) = self.pages.get_mut(&page_of(key)) {
+        self.wake_one(page_of(key), |page| {
             page.index();
-            self.woken.extend(page.newest.remove(&offset_of(key)).map(|last| (page_of(key), last)));
-        }
+            page.newest.remove(&offset_of(key))
+        });
     }
 
-    /// One at a time, since any number may share a key.
-    fn next_woken(&mut self) -> Option<Pending> {
-        let (address, index) = self.woken.pop()?;
-        let page = self.pages.get_mut(&address).expect("a page is kept while an entry waits");
+    /// Makes ready the entry that `find` gives. Any number may share its key, so the rest wait in
+    /// `woken`.
+    #[inline]
+    fn wake_one(&mut self, address: Address, find: impl FnOnce(&mut Page) -> Option<usize>) {
+        let Some(page) = self.pages.get_mut(&address) else { return };
+        let Some(index) = find(page) else { return };
         let Entry { waiter, link } = page.entries[index];
+        self.ready.push(waiter);
         self.woken.extend((link != NO_MORE).then_some((address, link)));
         page.waiting -= 1;
         if page.waiting == 0 {
             self.pages.remove(&address);
         }
-        Some(waiter)
     }
 
     #[inline]
@@ -102,7 +104,10 @@ impl EphemeronIndex {
     /// Looks at one added or woken ephemeron, and returns it if none of its keys `is_unreached`.
     /// Otherwise it waits again.
     pub(crate) fn examine(&mut self, is_unreached: impl Fn(Object) -> bool) -> Option<Pending> {
-        let waiter = self.ready.pop().or_else(|| self.next_woken())?;
+        if let Some((address, index)) = self.woken.pop_if(|_| self.ready.is_empty()) {
+            self.wake_one(address, |_| Some(index));
+        }
+        let waiter = self.ready.pop()?;
         if waiter.next_key == NO_MORE {
             return Some(waiter);
         }

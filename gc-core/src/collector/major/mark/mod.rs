@@ -7,7 +7,7 @@ mod stack;
 pub(super) use parallel::ParallelMarker;
 
 use crate::collector::tables::{EphemeronIndex, Referrer};
-use crate::memory::{Region, WORD};
+use crate::memory::{BitWriter, Region, WORD};
 use crate::mutator::{Batch, Contents, Shared};
 use crate::object::{Access, Deferred, Edges, Item, Kind, Mode, Object, Tracer};
 use stack::MarkStack;
@@ -231,15 +231,17 @@ impl Marker {
     }
 
     /// Marks and scans the objects. If mutators have not marked them, some may be done already.
+    /// One that another thread marks at the same moment is scanned twice, which does no harm.
     #[inline]
     fn scan(&mut self, objects: &[Object], are_marked: bool, edges: &mut Edges) -> usize {
         let (mut work, mut small) = (0, std::mem::take(&mut self.small));
+        let (mut marks, mut marked) = (BitWriter::default(), 0);
         for &object in objects {
             let (extent, len) = (object.extent(), object.len());
-            if !are_marked && !object.chunk_header().marks.set_run(extent) {
+            if !are_marked && !marks.set_run(&object.chunk_header().marks, extent) {
                 continue;
             }
-            self.marked_bytes += extent.bytes();
+            marked += extent.bytes();
             self.ephemerons.wake(object);
             let kind = object.shape().kind;
             if kind == Kind::Strong && len <= STEP {
@@ -254,6 +256,7 @@ impl Marker {
                 Kind::Strong => self.sequences.push((object, 0..len)),
             }
         }
+        self.marked_bytes += marked - marks.finish();
         work += match self.referrers {
             _ if small.is_empty() => 0,
             Some(_) => small.iter().map(|it| self.trace_elements(*it, 0..it.len(), edges)).sum(),
