@@ -26,8 +26,9 @@ const STALE: u64 = u64::MAX;
 
 /// A field that holds any traced data, behind a lock. A panic does not poison it.
 ///
-/// Once in each major cycle its pointers are copied out under the lock, which takes a millisecond or
-/// two for a million. A [`GcVec`](crate::GcVec) or [`GcMap`](crate::GcMap) is marked with no lock.
+/// Once in each major cycle its pointers are copied out under the lock, which takes milliseconds for
+/// a million in a `Vec`, and tens of them in a map. A [`GcVec`](crate::GcVec) or
+/// [`GcMap`](crate::GcMap) is marked with no lock.
 pub struct GcMutex<T> {
     lock: Lock,
     /// The last marking to which the contents were shown. Relaxed: the lock guards all three.
@@ -98,7 +99,7 @@ impl<T: Trace> GcMutex<T> {
         cx.mutator.begin_guard();
         if self.needs_showing(cx) {
             self.show_to_marker(cx);
-        } else if T::HAS_POINTERS && cx.mutator.epoch().phase() == Phase::Arm {
+        } else if T::HAS_POINTERS && cx.mutator.epoch().is(Phase::Arm) {
             self.note_armed(cx);
         }
         GcMutexGuard {

@@ -18,7 +18,7 @@ impl Mutator {
     #[inline(always)]
     pub(crate) fn write(&self, slot: &Slot, target: Option<Object>) {
         let epoch = self.epoch();
-        if epoch.phase() == Phase::Arm {
+        if epoch.is(Phase::Arm) {
             self.note_armed_write(slot, target);
         } else if !self.recent().contains(slot.address()) && self.note_write(slot.address(), target)
         {
@@ -126,8 +126,6 @@ impl Mutator {
     /// A rewind must not free the mutex while it is in the log.
     pub(crate) fn remember_contents(&self, contents: Contents) {
         self.note(Events::ESCAPED | Events::CHANGED);
-        let log = &mut *self.log.borrow_mut();
-        log.mutexes.push(contents);
-        log.count_entry();
+        self.log.borrow_mut().push_mutex(contents);
     }
 }

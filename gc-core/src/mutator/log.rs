@@ -12,6 +12,9 @@ use std::sync::Arc;
 /// An entry takes a stop about as long as this many surviving bytes do.
 const ENTRY_LOAD: usize = 32;
 
+/// A mutex counts as this many entries. It and its buffer each miss the cache, one after the other.
+pub(crate) const MUTEX_ENTRIES: usize = 6;
+
 /// A list of slots is searched for repeats when it is full and at least this long.
 const DEDUPLICATE_FROM: usize = 1 << 16;
 
@@ -84,6 +87,16 @@ impl Log {
     #[inline]
     pub(super) fn count_entry(&mut self) {
         self.unpublished.young += ENTRY_LOAD;
+    }
+
+    pub(super) fn push_mutex(&mut self, mutex: Contents) {
+        self.mutexes.push(mutex);
+        self.unpublished.young += MUTEX_ENTRIES * ENTRY_LOAD;
+    }
+
+    /// The young load of the remembered set.
+    pub(crate) fn remembered_load(&self) -> usize {
+        (self.slots.len() + self.weak_slots.len() + self.mutexes.len() * MUTEX_ENTRIES) * ENTRY_LOAD
     }
 
     /// The young load of the slots that `unpublished` leaves out.

@@ -28,7 +28,7 @@ pub(crate) use grey::Batch;
 use grey::Grey;
 pub(crate) use handover::Handover;
 pub(crate) use local::OpenScope;
-pub(crate) use log::{Droppable, Log};
+pub(crate) use log::{Droppable, Log, MUTEX_ENTRIES};
 pub(crate) use owner::Owner;
 use remembered::LogCell;
 pub(crate) use remembered::{Contents, OldSlot, outermost};

@@ -2,9 +2,10 @@
 
 use crate::collector::stop::{Budget, ENTRY_COST};
 use crate::memory::{Run, WORD};
-use crate::mutator::{Contents, Log};
+use crate::mutator::{Contents, Log, MUTEX_ENTRIES};
 use crate::object::{Exclusive, Object};
 use std::cell::RefMut;
+use std::time::Duration;
 
 /// Pays for the logs' entries. Normal pacing bounds them, but a burst does not.
 pub(super) fn spend_on_entries(budget: &mut Budget, logs: &[RefMut<'_, Log>]) -> Option<()> {
@@ -15,9 +16,13 @@ pub(super) fn spend_on_entries(budget: &mut Budget, logs: &[RefMut<'_, Log>]) ->
     })
 }
 
-/// Pays for going through the mutexes, which no pacing can bound.
-pub(super) fn spend_on_mutexes(budget: &mut Budget, mutexes: &[Contents]) -> Option<()> {
-    mutexes.iter().try_for_each(|mutex| budget.spend_on_pointers(|_| (), |it| mutex.trace(it)))
+/// How long it takes to go through the mutexes' contents, which no pacing can bound. `None` if that
+/// and reaching the mutexes take more than `nanos`.
+pub(super) fn time_for_mutexes(nanos: usize, mutexes: &[Contents]) -> Option<Duration> {
+    let nanos = nanos.checked_sub(mutexes.len() * MUTEX_ENTRIES * ENTRY_COST)?;
+    let mut budget = Budget::new(nanos);
+    mutexes.iter().try_for_each(|mutex| budget.spend_on_pointers(|_| (), |it| mutex.trace(it)))?;
+    Some(Duration::from_nanos((nanos - budget.left()) as u64))
 }
 
 /// Traces the survivors until the budget runs out, and changes nothing.

@@ -36,10 +36,12 @@ pub(super) enum Tenure {
 pub(super) struct Minor {
     /// The young load that it started with.
     pub(super) load: usize,
+    /// The part of that which stands for the remembered set.
+    pub(super) remembered: usize,
     pub(super) tenure: Option<Tenure>,
     /// The bytes that it copied.
     pub(super) promoted: usize,
-    /// The estimate for going through the mutexes.
+    /// The estimate for going through the mutexes' contents.
     pub(super) mutex_time: Duration,
     pub(super) due: Vec<Due>,
     /// The finalisers that it took out of the logs for good.
@@ -57,6 +59,7 @@ impl Minor {
         time: Option<Duration>,
     ) -> Minor {
         let (mut logs, mut minor) = (stopped.collect_logs(), Minor::default());
+        minor.remembered = logs.iter().map(|log| log.remembered_load()).sum();
         let prepared = minor.prepare(stopped, &mut logs, time);
         minor.load =
             stopped.shared.load.reset(logs.iter().filter(|it| !it.blocks.is_empty()).count());
@@ -91,9 +94,7 @@ impl Minor {
         let mutexes = remembered::take_mutexes(logs);
         // They get half the time, since pricing them takes as long again.
         if let Some(nanos) = nanos.filter(|_| !mutexes.is_empty()).map(|nanos| nanos / 2) {
-            let mut budget = Budget::new(nanos);
-            estimate::spend_on_mutexes(&mut budget, &mutexes).ok_or(Tenure::Mutexes)?;
-            self.mutex_time = Duration::from_nanos((nanos - budget.left()) as u64);
+            self.mutex_time = estimate::time_for_mutexes(nanos, &mutexes).ok_or(Tenure::Mutexes)?;
         }
         if let Some(budget) = &mut burst {
             estimate::spend_on_survivors(stopped.exclusive(), budget, logs, &mutexes)

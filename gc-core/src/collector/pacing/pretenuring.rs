@@ -64,12 +64,38 @@ impl Pretenuring {
             self.window.get_or_insert(Window { began: now - took, stops: 0, stopped, in_vain });
         window.stops += 1;
         window.stopped += took;
-        window.in_vain += if 2 * minor.promoted >= minor.load { took } else { minor.mutex_time };
+        let is_mostly_garbage = 2 * (minor.promoted + minor.remembered) < minor.load;
+        window.in_vain += if is_mostly_garbage { minor.mutex_time } else { took };
         if let Some(window) = self.window.take_if(|window| window.stops == WINDOW)
             && window.stopped > (now - window.began).mul_f64(MOST_STOPPED)
             && 2 * window.in_vain >= window.stopped
         {
             self.begin(now);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// After a window of stops that each take `percent` of the time, for a load of 100.
+    fn is_on_after(percent: u32, promoted: usize, remembered: usize) -> bool {
+        let (mut pretenuring, mut minor) = (Pretenuring::default(), Minor::default());
+        (minor.load, minor.promoted, minor.remembered) = (100, promoted, remembered);
+        let (mut now, period) = (Instant::now(), Duration::from_millis(1));
+        for _ in 0..WINDOW {
+            now += period;
+            pretenuring.observe(&minor, period * percent / 100, now);
+        }
+        pretenuring.is_on(now)
+    }
+
+    #[test]
+    fn it_begins_when_stops_take_much_time_on_survivors_or_on_the_remembered_set() {
+        assert!(is_on_after(30, 60, 0));
+        assert!(is_on_after(30, 10, 50));
+        assert!(!is_on_after(30, 10, 10), "most of the load was garbage");
+        assert!(!is_on_after(10, 50, 50), "the stops were cheap");
     }
 }
