@@ -175,6 +175,9 @@ impl Collector {
         let Some(means) = self.means_for(stage, is_awaiting, priority) else {
             return Progress::HeldUp;
         };
+        if stage == Stage::Evacuate && means != Means::Skip {
+            self.shared.prefault_reserve(0.25);
+        }
         let cycle_span = self.cycle_span.lock().clone();
         let open_span = || StepSpan::open(stage.kind(), cycle_span.as_deref());
         let span = (means != Means::Handshake && stage != Stage::Audit).then(open_span);
@@ -286,9 +289,6 @@ impl Collector {
             let chosen = self.shared.spaces.lock().old.choose_candidates(size);
             let set = CollectionSet::of(chosen);
             self.stop_lock.with_tables(|tables| tables.collection_set = set);
-        }
-        if stage == Stage::Evacuate {
-            self.shared.prefault_reserve(0.25);
         }
         let ((), figures) = self.stop(priority, false, |stopped, tables| {
             cycle.step_in_stop(stopped, tables, &self.pacer)

@@ -4,7 +4,7 @@ use crate::object::{Access, Deferred, Edges, Kind, Mode, Object, Tracer};
 
 /// In nanoseconds, roughly. They are fixed so that the same program gets the same answers.
 const POINTER_COST: usize = 3;
-const OBJECT_COST: usize = 12;
+const OBJECT_COST: usize = 24;
 const BYTES_PER_NANO: usize = 8;
 
 /// An entry of a log or of a remembered set, which usually misses the cache.
