@@ -176,6 +176,7 @@ impl Collector {
             return Progress::HeldUp;
         };
         if stage == Stage::Evacuate && means != Means::Skip {
+            drop(self.stop_lock.with_tables(|tables| tables.collection_set.take_spent()));
             self.shared.prefault_reserve(0.25);
         }
         let cycle_span = self.cycle_span.lock().clone();
@@ -374,7 +375,7 @@ impl Collector {
             let pretenures = self.pacer.lock().note_minor(&minor, took, is_asked_for, threads)
                 || self.shared.gate.epoch().is(Phase::Arm);
             tables.collection_set.is_complete &= !pretenures;
-            stopped.finish_minor(pretenures);
+            let oversized = stopped.finish_minor(pretenures);
             self.note_heap_size();
             let result = then(&stopped, tables);
             if is_verifying {
@@ -382,6 +383,7 @@ impl Collector {
             }
             let stop = stopped.elapsed();
             drop(stopped);
+            drop(oversized);
 
             self.cleanup.destructors.add(minor.take_dead(&self.shared));
             self.cleanup.counts.remove(minor.removed_finalizers);

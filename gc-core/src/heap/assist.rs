@@ -83,7 +83,10 @@ impl Assist {
         if claim.is_none() && collector.shared.load.is_overfull() {
             sleep(NAP);
         }
-        claim.is_some() && collector.minor_is_due(cause)
+        claim.is_some() && {
+            collector.shared.prefault_reserve(0.0);
+            collector.minor_is_due(cause)
+        }
     }
 
     /// Runs what collections have queued, or wakes the driver to. See [`Cleanup::run`].

@@ -19,7 +19,7 @@ pub(crate) const MUTEX_ENTRIES: usize = 6;
 const DEDUPLICATE_FROM: usize = 1 << 16;
 
 /// A buffer that one burst has grown past this many entries is not kept.
-const KEPT_ENTRIES: usize = 1 << 14;
+const KEPT_ENTRIES: usize = 1 << 16;
 
 /// A young value with a destructor.
 #[derive(Clone, Copy)]
@@ -119,17 +119,23 @@ impl Log {
         self.born_old.clear();
     }
 
-    /// Gives back the memory of a burst. The lists are empty.
-    pub(super) fn shrink(&mut self) {
+    /// Moves the lists that a burst has grown to a log of their own. They are empty.
+    pub(super) fn take_oversized(&mut self) -> Log {
+        fn oversized<T>(list: &mut Vec<T>) -> Vec<T> {
+            if list.capacity() > KEPT_ENTRIES { std::mem::take(list) } else { Vec::new() }
+        }
         self.counted_slots = 0;
-        self.droppables.shrink_to(KEPT_ENTRIES);
-        self.weak.shrink_to(KEPT_ENTRIES);
-        self.slots.shrink_to(KEPT_ENTRIES);
-        self.weak_slots.shrink_to(KEPT_ENTRIES);
-        self.mutexes.shrink_to(KEPT_ENTRIES);
-        self.roots.shrink_to(KEPT_ENTRIES);
-        self.finalizers.shrink_to(KEPT_ENTRIES);
-        self.last_finalizers.shrink_to(KEPT_ENTRIES);
+        Log {
+            droppables: oversized(&mut self.droppables),
+            weak: oversized(&mut self.weak),
+            slots: oversized(&mut self.slots),
+            weak_slots: oversized(&mut self.weak_slots),
+            mutexes: oversized(&mut self.mutexes),
+            roots: oversized(&mut self.roots),
+            finalizers: oversized(&mut self.finalizers),
+            last_finalizers: oversized(&mut self.last_finalizers),
+            ..Log::default()
+        }
     }
 }
 

@@ -177,13 +177,16 @@ impl Stopped<'_> {
     }
 
     /// Ends a minor collection, which has emptied the logs, and forgets the threads that are gone.
-    pub(crate) fn finish_minor(&self, pretenures: bool) {
+    /// Returns memory to free after the stop, since `free` may wait for the OS.
+    pub(crate) fn finish_minor(&self, pretenures: bool) -> Vec<Log> {
         self.begin_epoch(self.shared.gate.epoch().phase(), pretenures);
-        self.members.iter().for_each(|mutator| mutator.log.borrow_mut().shrink());
+        let oversized =
+            self.members.iter().map(|it| it.log.borrow_mut().take_oversized()).collect();
         let members = &mut *self.shared.members.lock();
         for former in members.mutators.extract_if(.., |mutator| mutator.adopt()) {
             members.allocated_by_former += former.allocated.load(Relaxed);
         }
+        oversized
     }
 
     /// It follows the minor collection.

@@ -27,6 +27,9 @@ use crate::object::{Filler, Vacant};
 /// Enough for a program to go on while its driver is busy for a few milliseconds.
 const MOST_RESIDENT_CHUNKS: usize = 12;
 
+/// The fault of a single huge page can take milliseconds, so no stop should have to take one.
+const LEAST_RESIDENT_CHUNKS: usize = 2;
+
 /// Enough to spread the cost of the lock, and few enough to search.
 const MOST_BUFFERS: usize = 64;
 
@@ -199,7 +202,8 @@ impl Spaces {
     pub(crate) fn needs_prefault(&self, share: f64) -> bool {
         let wanted = (self.old.ordinary_chunks() / 2).min(MOST_RESIDENT_CHUNKS) as f64 * share;
         let listed = self.old.free.dependable_bytes() / CHUNK_BYTES;
-        self.pool.is_short_of((wanted as usize).saturating_sub(listed))
+        let least = if self.pool.uses_huge_pages() { LEAST_RESIDENT_CHUNKS } else { 0 };
+        self.pool.is_short_of(least.max(wanted as usize).saturating_sub(listed))
     }
 
     /// The pages to make resident next, outside the lock.

@@ -77,6 +77,10 @@ impl ChunkPool {
         Ok(())
     }
 
+    pub(super) fn uses_huge_pages(&self) -> bool {
+        self.held >= HUGE_PAGES_FROM
+    }
+
     /// Whether fewer than `count` empty chunks are resident.
     pub(super) fn is_short_of(&self, count: usize) -> bool {
         self.empty.len() - self.cold < count

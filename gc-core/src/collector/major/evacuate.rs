@@ -9,7 +9,7 @@ use crate::collector::tables::{CollectionSet, Referrer, Tables};
 use crate::memory::{CHUNK_BYTES, Chunk, Run};
 use crate::mutator::Stopped;
 use crate::object::{Exclusive, Kind, Object, Relocator};
-use crate::space::{Room, SEGMENT_BYTES, Spaces, evacuate_object, has_left, marked_objects};
+use crate::space::{Room, SEGMENT_BYTES, evacuate_object, has_left, marked_objects};
 use std::time::Duration;
 
 /// A segment that would take longer keeps its chunk where it is.
@@ -37,12 +37,23 @@ impl Evacuator {
         time: Duration,
     ) -> bool {
         let (spaces, mut room) = (&mut *stopped.shared.spaces.lock(), Room::default());
+        let stop = stopped.exclusive();
         while let Some(chunk) = chunks.get(self.next.0).filter(|_| set.is_complete) {
             let segment = Run::at(chunk.start() + self.next.1, SEGMENT_BYTES);
-            let is_emptied =
-                self.empty(stopped.exclusive(), spaces, &mut room, set, chunk, segment);
+            let is_emptied = set.take_referrers(segment.start).is_some_and(|mut referrers| {
+                referrers.retain_mut(|referrer| is_current(referrer, set));
+                let objects = marked_objects(stop, chunk, segment);
+                let mut copies = Vec::new();
+                if check_cost(stop, &objects, &referrers).is_some() {
+                    let copy = |&it: &Object| evacuate_object(stop, spaces, &mut room, it);
+                    copies.extend(objects.iter().map_while(copy));
+                    self.redirect(stop, set, segment, &copies, &referrers);
+                }
+                set.discard(referrers);
+                copies.len() == objects.len()
+            });
             self.next.1 += SEGMENT_BYTES;
-            if is_emptied.is_none() || self.next.1 == CHUNK_BYTES {
+            if !is_emptied || self.next.1 == CHUNK_BYTES {
                 set.pin(chunk.start());
                 self.next = (self.next.0 + 1, 0);
             }
@@ -54,25 +65,18 @@ impl Evacuator {
         set.is_complete && self.next.0 < chunks.len()
     }
 
-    fn empty(
+    /// Points the copies and the referrers at the copies.
+    fn redirect(
         &mut self,
         stop: Exclusive<'_>,
-        spaces: &mut Spaces,
-        room: &mut Room,
         set: &mut CollectionSet,
-        chunk: &Chunk,
         segment: Run,
-    ) -> Option<()> {
-        let mut referrers = set.take_referrers(segment.start)?;
-        referrers.retain_mut(|referrer| is_current(referrer, set));
-        let objects = marked_objects(stop, chunk, segment);
-        check_cost(stop, &objects, &referrers)?;
-
-        let copy = |&object: &Object| evacuate_object(stop, spaces, room, object);
-        let copies = Vec::from_iter(objects.iter().map_while(copy));
+        copies: &[Object],
+        referrers: &[Referrer],
+    ) {
         let moved =
             |it: Object| if segment.contains(it.header_address()) { it.latest() } else { it };
-        for &copy in &copies {
+        for &copy in copies {
             self.moved_bytes += copy.footprint().bytes;
             update(stop, &Referrer::Object(copy), &mut |target| {
                 set.record(moved(target), || Referrer::Object(copy));
@@ -83,7 +87,6 @@ impl Evacuator {
         for referrer in referrers.iter().filter(|it| is_in_place(it)) {
             update(stop, referrer, &mut |target| moved(target));
         }
-        (copies.len() == objects.len()).then_some(())
     }
 }
 

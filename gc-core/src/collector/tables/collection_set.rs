@@ -58,6 +58,8 @@ pub(crate) struct CollectionSet {
     /// The outermost mutexes that have been rewritten. A cell or an item inside one may have
     /// vanished, so the mutex stands for it.
     rewritten: BTreeMap<Address, Contents>,
+    /// Lists that are done with. No stop frees one, since `free` may give a whole arena to the OS.
+    spent: Vec<Vec<Referrer>>,
     /// From the stop that begins marking, for as long as every new pointer is seen.
     pub(crate) is_complete: bool,
 }
@@ -100,7 +102,15 @@ impl CollectionSet {
     }
 
     pub(crate) fn pin(&mut self, chunk: Address) {
-        self.chunks.remove(&chunk);
+        self.spent.extend(self.chunks.remove(&chunk).into_iter().flatten());
+    }
+
+    pub(crate) fn discard(&mut self, referrers: Vec<Referrer>) {
+        self.spent.push(referrers);
+    }
+
+    pub(crate) fn take_spent(&mut self) -> Vec<Vec<Referrer>> {
+        std::mem::take(&mut self.spent)
     }
 
     /// Leaves out the chunks that have been pinned while marking, which the sweep will not set aside.
