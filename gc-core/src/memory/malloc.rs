@@ -33,3 +33,9 @@ pub(crate) fn trim() {
     IS_SLOW.store(false, Relaxed);
     trim_malloc();
 }
+
+/// glibc puts off merging small free blocks until a thread asks for a large one. After millions of
+/// frees that takes milliseconds, so a thread does it before a stop, and not in one.
+pub(crate) fn merge_free_blocks() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(2 << 10)));
+}

@@ -59,7 +59,12 @@ impl Grey {
     }
 
     pub(crate) fn pop(&self) -> Option<Batch> {
-        self.state.lock().batches.pop()
+        let mut state = self.state.lock();
+        let batch = state.batches.pop();
+        // Else the stop that begins the next cycle would have to free it.
+        let spent = batch.is_none().then(|| std::mem::take(&mut state.batches));
+        drop((state, spent));
+        batch
     }
 
     /// Shades a white object, and returns whether it is kept: not if marking has ended without it.
