@@ -47,7 +47,7 @@ pub fn run(host: Host, seed: u64, wanted: u64) -> u64 {
     (0..WORLDS).for_each(|_| sender.send(World::new(rng.fork())).unwrap());
     let run = Run {
         host: &host,
-        board: host.heap.enter(|cx| Board::new(cx)),
+        board: host.heap.enter(Board::new),
         climate: Climate::default(),
         idle: (sender, Mutex::new(receiver)),
         done: 0.into(),

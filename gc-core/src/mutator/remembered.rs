@@ -56,8 +56,8 @@ impl Contents {
         has_cells: bool,
         relocate: unsafe fn(Address, &mut Relocator<'_>),
     ) -> Contents {
-        // SAFETY: the caller passes the start of `place`, where the mutex still is.
         let trace = |mutex: Address, tracer: &mut Tracer<'_>| {
+            // SAFETY: the caller passes the start of `place`, where the mutex still is.
             unsafe { &*mutex.as_ptr::<M>() }.trace(tracer)
         };
         Contents { place: Run::at(Address::of(mutex), size_of::<M>()), has_cells, relocate, trace }

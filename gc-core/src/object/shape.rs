@@ -109,8 +109,8 @@ impl Shape {
             // SAFETY: as above.
             relocate: |value, _, relocator| unsafe { relocate::<T>(value, 1, relocator) },
             drop: if std::mem::needs_drop::<T>() { Some(drop::<T>) } else { None },
-            // SAFETY: the caller owns these `len` values.
             measure: |first, len| {
+                // SAFETY: the caller owns these `len` values.
                 Meter::of_slice(unsafe { &*slice_from_raw_parts_mut(first.as_ptr::<T>(), len) })
             },
             element_bytes: size_of::<T>(),
