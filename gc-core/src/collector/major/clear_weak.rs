@@ -12,6 +12,7 @@ pub(super) struct WeakClearer {
     pending: Vec<Part>,
     /// The pointers that it has left which lead into the collection set, with their targets.
     referrers: Vec<(Object, Referrer)>,
+    evacuates: bool,
 }
 
 /// The slots of a live weak object, from `start` on.
@@ -26,6 +27,7 @@ impl WeakClearer {
     /// Drops dead objects from a part of the weak table, and takes on the rest. Returns how many
     /// it saw, or `None` at the table's end.
     pub(super) fn take_more(&mut self, tables: &mut Tables) -> Option<usize> {
+        self.evacuates = tables.collection_set.is_complete;
         self.referrers
             .drain(..)
             .for_each(|(target, it)| tables.collection_set.record(target, || it));
@@ -58,7 +60,7 @@ impl WeakClearer {
             self.pending.push(Part { object, start: 0, is_dead: true });
             return Some(slots.len() * WORD);
         }
-        for (index, slot) in (start..).zip(slots) {
+        for (index, slot) in (start..).zip(slots).take_while(|_| self.evacuates) {
             let target = slot.load().filter(|target| target.region() == Region::Candidate);
             self.referrers.extend(target.map(|it| (it, Referrer::element(object, index))));
         }
