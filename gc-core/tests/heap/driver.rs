@@ -4,6 +4,7 @@ use crate::support::*;
 use gc_core::driver::{Driver, Due, Next, Running};
 use gc_core::{Config, Heap};
 use std::sync::Arc;
+use std::time::Duration;
 
 fn driver_with(config: Config) -> (Driver, Heap, Arc<Wakes>) {
     let (wakes, waker) = Wakes::with_waker();
@@ -183,4 +184,18 @@ fn an_executor_s_jobs_show_in_the_statistics() {
     jobs[0].failed();
     drop(jobs);
     assert_eq!(counts(), [0, 2, 1]);
+}
+
+#[test]
+fn a_round_ends_though_each_try_at_a_stop_finds_a_new_scope() {
+    // So long that the next step tries a stop again.
+    const GAP: Duration = Duration::from_millis(55);
+    let (mut driver, heap, _) = driver_with(manual());
+    let round = driver.request_round();
+    let is_finished = (0..40).any(|_| {
+        std::thread::sleep(GAP);
+        while_a_scope_is_open(&heap, || while driver.work() == Next::Now {});
+        driver.is_finished(round)
+    });
+    assert!(is_finished, "{}", heap.stats());
 }
