@@ -22,7 +22,7 @@ impl fmt::Display for Summary {
         let (count, worst) = (stats.stops.count(), stats.stops.max());
         writeln!(
             f,
-            "stops:        {count}; median {median:.0?}, p99 {p99:.0?}, worst {worst:.1?}"
+            "stops:        {count}; median {median:.0?}, p99 {p99:.1?}, worst {worst:.1?}"
         )?;
         let Failures { on_purpose, unexpected } = failures;
         write!(
