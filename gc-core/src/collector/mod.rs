@@ -22,7 +22,7 @@ use crate::cleanup::Cleanup;
 use crate::config::Config;
 use crate::error::HeapError;
 use crate::executor::Executor;
-use crate::memory::CHUNK_BYTES;
+use crate::memory::{CHUNK_BYTES, malloc};
 use crate::mutator::{Flag, Phase, Shared, Stopped};
 use crate::object::abort_on_panic;
 use crate::stats::Stats;
@@ -175,9 +175,8 @@ impl Collector {
         let Some(means) = self.means_for(stage, is_awaiting, priority) else {
             return Progress::HeldUp;
         };
-        if stage == Stage::Evacuate && means != Means::Skip {
-            drop(self.stop_lock.with_tables(|tables| tables.collection_set.take_spent()));
-            self.shared.prefault_reserve(0.25);
+        if let Means::Stop(_) = means {
+            self.prepare_for_stop(stage);
         }
         let cycle_span = self.cycle_span.lock().clone();
         let open_span = || StepSpan::open(stage.kind(), cycle_span.as_deref());
@@ -210,6 +209,19 @@ impl Collector {
             self.stragglers.warn_if_long(self.verbosity());
         }
         work.map_or(Progress::HeldUp, Progress::Worked)
+    }
+
+    /// Does now what could hold up the stop for milliseconds in the kernel or in `malloc`.
+    fn prepare_for_stop(&self, stage: Stage) {
+        if stage == Stage::Evacuate {
+            let spent = self.stop_lock.with_tables(|tables| tables.collection_set.take_spent());
+            let freed = spent.into_iter().map(|list| size_of_val(&list[..])).sum();
+            if self.cleanup.is_driven() {
+                malloc::trim_after_freeing(freed);
+            }
+            self.shared.prefault_reserve(0.25);
+        }
+        malloc::merge_free_blocks();
     }
 
     /// How the step of `stage` can be taken now, if it can.
@@ -416,6 +428,7 @@ impl Collector {
         if self.is_held_up(priority) {
             return None;
         }
+        malloc::merge_free_blocks();
         let (span, began) = (StepSpan::open(Kind::Minor(cause), None), Instant::now());
         let stopped = stop();
         self.stats.lock().collecting_time += began.elapsed();

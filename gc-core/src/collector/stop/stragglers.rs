@@ -1,6 +1,5 @@
 //! Scopes that keep stops from happening, and handshakes from ending.
 
-use crate::memory::malloc;
 use crate::mutator::{Flag, Shared, Stopped, Stopper, Straggler};
 use crate::sync::{Instant, Mutex};
 use crate::telemetry::Warning;
@@ -109,7 +108,6 @@ impl Stragglers {
         let stopped = if self.are_in_the_way(priority) {
             Err(GaveUp { waited: None })
         } else {
-            malloc::merge_free_blocks();
             let doublings = if is_required { 1 + self.state.lock().required_failures } else { 0 };
             stopper.stop(PATIENCE * (1 << doublings.min(MOST_DOUBLINGS))).map_err(|scopes| {
                 let (state, since) = (&mut *self.state.lock(), scopes[0].since);
