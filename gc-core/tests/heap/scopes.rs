@@ -74,18 +74,23 @@ fn a_scope_is_asked_to_yield_when_a_stop_waits_for_it_and_may_still_nest() {
 
 #[test]
 fn a_blocked_scope_delays_collection_and_no_other_thread() {
-    let heap = heap_with(verified());
-    let kept = while_a_scope_is_open(&heap, || {
-        let kept = list(&heap, 1000);
-        make_garbage(&heap, 16 * MIB);
-        let stats = heap.stats();
-        assert_eq!(stats.minor_collections, 0);
-        assert!((1..10).contains(&stats.abandoned_stops), "{stats}");
-        kept
-    });
-    make_garbage(&heap, 64 * KIB);
-    assert!(heap.stats().minor_collections > 0);
-    assert_list(&heap, &kept, 1000);
+    // After the longer wait the heap pretenures, and a collection is no longer overdue.
+    for wait in [0, 20].map(std::time::Duration::from_millis) {
+        let heap = heap_with(verified());
+        let kept = while_a_scope_is_open(&heap, || {
+            let kept = list(&heap, 1000);
+            make_garbage(&heap, 16 * MIB);
+            thread::sleep(wait);
+            make_garbage(&heap, 16 * KIB);
+            let stats = heap.stats();
+            assert_eq!(stats.minor_collections, 0);
+            assert!((1..10).contains(&stats.abandoned_stops), "{stats}");
+            kept
+        });
+        make_garbage(&heap, 2 * heap.config().minor_heap_size());
+        assert!(heap.stats().minor_collections > 0);
+        assert_list(&heap, &kept, 1000);
+    }
 }
 
 #[test]
