@@ -7,9 +7,6 @@ use gc_core::{
     WeakRoot,
 };
 use std::collections::HashMap;
-use std::sync::Barrier;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
@@ -396,23 +393,11 @@ fn an_audit_can_come_between_the_choice_of_chunks_and_their_cycle() {
     let sparse = Sparse::in_heap(driver.heap().clone());
     let big = sparse.heap.enter(|cx| cx.root(cx.alloc(GcMutex::new(many_targets(cx, &sparse)))));
     let check = || assert!(sparse.heap.enter(|cx| are_in_order(&big.get(cx).lock(cx))));
-    let (turn, is_done) = (Barrier::new(2), AtomicBool::new(false));
-    std::thread::scope(|threads| {
-        threads.spawn(|| {
-            sparse.heap.enter(|_| [turn.wait(), turn.wait()]);
-            while !is_done.load(Relaxed) {
-                check();
-            }
-        });
-        turn.wait();
-        driver.request_round();
-        let next = driver.work();
-        turn.wait();
-        let census = sparse.heap.census();
-        is_done.store(true, Relaxed);
-        assert!(matches!(next, Next::At(_)), "the open scope did not hold up the cycle");
-        assert!(census.to_string().contains("GcMutex"), "{census}");
-    });
+    driver.request_round();
+    let next = while_a_scope_is_open(&sparse.heap, || driver.work());
+    assert!(matches!(next, Next::At(_)), "the open scope did not hold up the cycle");
+    let census = beside(check, || sparse.heap.census());
+    assert!(census.to_string().contains("GcMutex"), "{census}");
     sparse.step_through(|| ());
     check();
 }
